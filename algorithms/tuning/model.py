@@ -26,6 +26,8 @@ _ROUGH_MOVE = 0.08
 _PROBE = 0.8
 _SURE_COUPLING = 0.02
 _WIDE_OMEGA = 3.5
+# Noise alone makes an error of up to this many of its margins.
+_NOISE_ONLY = 4.0
 _NULL = 0.02
 _SECOND_LOOKS = 2
 
@@ -67,7 +69,7 @@ class _Tuning:
 
     def run(self) -> str | None:
         job, best, idle_sweeps = self._job, np.inf, 0
-        while idle_sweeps < _PATIENCE_SWEEPS and not self._too_noisy(1):
+        while idle_sweeps < _PATIENCE_SWEEPS and not self._lost_in_noise:
             distance = self._step()
             if self._done or self._out_of_reach:
                 break
@@ -217,6 +219,11 @@ class _Tuning:
     def _noise_margin(self) -> float:
         """That of the last complete sweep: in a sparse one, the trace's bends look like noise."""
         return next(m for m in reversed(self._job.measurements) if m.complete).noise_margin
+
+    @property
+    def _lost_in_noise(self) -> bool:
+        """While the error is much larger, the margin may be the bends of a coarse trace."""
+        return self._too_noisy(1) and self._job.latest.error < _NOISE_ONLY * self._noise_margin
 
     def _too_noisy(self, margins: float) -> bool:
         goal = self._goal

@@ -62,6 +62,14 @@ def test_hidden_resonators_are_found_with_no_screw_driven_to_a_limit(seed):
     assert max(abs(t) for m in result.measurements for t in m.positions_turns.values()) < 12
 
 
+def test_the_bends_of_a_coarse_trace_are_not_taken_for_noise():
+    coarse = {"sweep.points": 101, "device.detuning.resonator_bandwidths": 0.5}
+    result = tune("ku12", seed=9, overrides=coarse)
+    assert result.measurements[0].noise_margin > result.scenario.goal.epsilon
+    assert result.tuned
+    assert not result.false_claim
+
+
 def test_a_resonator_taken_for_the_wrong_side_does_not_blame_the_limit():
     result = tune("ku12", seed=20026, overrides={"device.detuning.resonator_bandwidths": 1})
     assert "more is needed" not in result.reason

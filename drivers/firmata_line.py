@@ -56,6 +56,7 @@ class Line:
         self._serial: serial.Serial | None = None
         self._failure: OSError | None = None
         self._opened_s = 0.0
+        self._reopens = 0  # It outlives a wait that is cut off, so a halt does not wait afresh.
         self._decoder = codec.Decoder()
         self._answers: dict[codec.Topic, codec.Reply] = {}
         self._echo_pins = itertools.cycle(_ECHO_PINS)
@@ -69,7 +70,7 @@ class Line:
     def open(self) -> Script[None]:
         """Open the port, or wait for it to come back, and let the board boot."""
         self._release()
-        for tries_left in range(math.ceil(self._timeout_s / _REOPEN_S), -1, -1):
+        while True:
             try:
                 self._serial = self._open_port(
                     self.port,
@@ -80,9 +81,12 @@ class Line:
                 )
                 break
             except (OSError, ValueError) as error:
-                if not tries_left:
+                if self._reopens * _REOPEN_S >= self._timeout_s:
+                    self._reopens = 0
                     raise self._gone(error) from error
+            self._reopens += 1
             yield from pause(_REOPEN_S)
+        self._reopens = 0
         self._failure, self._decoder, self._answers = None, codec.Decoder(), {}
         self._opened_s, self.silent_s = self._now_s(), math.inf
         # Bytes sent too early would go to the bootloader. No banner: the board did not reboot.

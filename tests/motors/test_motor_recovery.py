@@ -145,6 +145,21 @@ def test_a_dead_board_fails_in_about_the_timeout_and_may_come_back(make_rig, mov
     assert_known(rig, screws)
 
 
+def test_boards_unplugged_together_share_one_timeout_and_may_come_back(make_rig):
+    rig = make_rig(21)
+    screws = rig.open(timeout_s=3)
+    for board in rig.boards:
+        rig.world.call_later(0.5, board.faults.cut)
+    cut_s = rig.world.now_s + 0.5
+    with pytest.raises(InstrumentError, match=rig.ports[0]):
+        screws.turn({"S0": 1, "S10": 1, "S20": 1})
+    assert 3 <= rig.world.now_s - cut_s < 3.5
+    for board in rig.boards:
+        rig.world.call_later(2, board.faults.mend)
+    screws.move_to({"S0": 0.1, "S10": 0.1, "S20": 0.1})
+    assert_known(rig, screws)
+
+
 @pytest.mark.parametrize("kind", FAULTS)
 def test_opening_recovers(kind):
     fault = {key: value for key, value in FAULTS[kind].items() if key != "rate_per_s"}

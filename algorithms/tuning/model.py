@@ -35,6 +35,9 @@ _HOPELESS = 2.0
 _PATIENCE_SWEEPS = 5
 _ROUGH_POINTS = 250
 """Near the band. They are enough to fit, and a verdict needs all of the goal's."""
+_LIKELY_MET, _WIDEST_ROOM = 0.6, 0.1
+"""A complete sweep is worth its time if no entry's doubt is over this share of the room in |S11|.
+A goal with more room than a 20 dB mask is held back by its other limits."""
 # How far short a preset stops. A drawing's depths are good to about 0.2 mm, and a batch's to 0.05.
 _SHORT_OF_DRAWN_TURNS, _SHORT_OF_LEARNED_TURNS = 0.5, 0.1
 _SECOND_LOOKS = 2
@@ -215,7 +218,8 @@ class _Tuning:
             self._positions() - before, np.array([play_turns.get(n, 0.0) for n in self._names])
         )
         left = np.hypot(self._target - screws.offsets, screws.sigma).max()
-        self._measure(rough=left > 3 * NEAR or not self._tracker.sees_all)
+        room = min(float(self._goal.bounds.width[0].min()), _WIDEST_ROOM)
+        self._measure(rough=left > _LIKELY_MET * room or not self._tracker.sees_all)
 
     def _positions(self) -> RealArray:
         return np.array([self._job.screws[name].position_turns for name in self._names])

@@ -9,7 +9,7 @@ from ...models.arrays import RealArray
 from ...models.tunable import TunableFilter
 from ..fitting.refine import Layout
 from ..tuning.reference import Reference
-from ..tuning.screw_model import kind_of
+from ..tuning.screw_laws import kind_of
 from .tracker import Fit
 
 # For each kind of screw, as multiples of its own effect: the pull to expect from flush if the

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .screw_model import Experience
+from .screw_laws import Experience
 
 
 def recall(learned: Mapping[str, Any]) -> Experience:

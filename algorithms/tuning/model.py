@@ -177,7 +177,7 @@ class _Tuning:
             room.allow_for_noise(self._last_complete().network)
         # A limit counts only within a turn, where the slope is known. A seized screw has no room.
         room_turns = self._room_turns() * chosen
-        reach = np.array([screws.reach(turns) for turns in room_turns])
+        reach = screws.reach(room_turns.clip(-1, 1))
         reach = np.where(np.abs(room_turns) < 1, reach, np.copysign(np.inf, reach))
         low, high = offsets + reach.min(axis=0), offsets + reach.max(axis=0)
         # From further off, a fit cannot tell the unit's strays well enough to allow for them.
@@ -242,7 +242,7 @@ class _Tuning:
             np.full(len(self._names), 0.01)
         ) > 0
         out_turns, in_turns = self._room_turns()
-        return screws.resonators & (np.where(inwards, in_turns, -out_turns) < 0.01)
+        return self._reference.resonators & (np.where(inwards, in_turns, -out_turns) < 0.01)
 
     def _measure(self, rough: bool) -> Measurement:
         """Sweep fewer points while the goal is out of reach."""

@@ -10,7 +10,7 @@ from .screw_model import ScrewModel
 _MOST_OVERSHOOT_INWARDS = 0.5
 _FIRST_TURNS = 1.5
 _TRUSTED_RANGES = 4
-_SHARES_OF_ROOM = np.geomspace(1e-3, 1, 40)[:, None]
+_SHARES_OF_ROOM = np.linspace(0, 1, 17)[:, None] ** 3
 
 
 def safe_turns(
@@ -23,31 +23,30 @@ def safe_turns(
     And a law is trusted for four times the range that has shown it. A range may only double if it
     has shown nothing, or if the screw seems shallow: its law may steepen without warning.
     """
-    shown, explored_turns = screws.shown(), screws.explored_turns
-    trusted = shown & ~screws.may_steepen
+    shown, explored_turns, may_steepen = screws.shown(), screws.explored_turns, screws.may_steepen
+    laws, trusted = screws.laws, shown & ~may_steepen
     ranges = np.where(trusted, _TRUSTED_RANGES, 1)
-    deviations = np.where(
-        trusted & (explored_turns > 0), 1, np.where(shown | screws.may_steepen, 2, 1.5)
-    )
+    deviations = np.where(trusted & (explored_turns > 0), 1, np.where(shown | may_steepen, 2, 1.5))
     furthest_turns = np.maximum(ranges * explored_turns, _FIRST_TURNS)
-    furthest_turns[shown & screws.experienced] = np.inf
+    furthest_turns[shown & laws.experienced] = np.inf
     room_turns = np.clip(room_turns, -furthest_turns, furthest_turns)
 
-    mixing, free, turns = screws.mixing(), chosen.copy(), np.zeros(len(changes))
+    mixing, free, turns = laws.mixing(), chosen.copy(), np.zeros(len(changes))
     slopes = screws.reach(np.full(len(changes), 1e-3))
     # Couplings go first, so that the resonators can make up for the pulls that will really come.
-    for group in (chosen & ~screws.resonators, chosen & screws.resonators):
+    for group in (chosen & ~laws.resonators, chosen & laws.resonators):
         needed, left = np.zeros(len(changes)), changes - mixing @ screws.reach(turns)
         needed[free] = np.linalg.solve(mixing[np.ix_(free, free)], left[free])
         clockwise, sizes = needed * slopes > 0, np.abs(needed)
-        inwards = clockwise == (screws.senses > 0)
+        inwards = clockwise == (laws.senses > 0)
         allowed = sizes + np.where(inwards, np.minimum(sizes, _MOST_OVERSHOOT_INWARDS), sizes)
         tried = _SHARES_OF_ROOM * np.where(clockwise, room_turns[1], room_turns[0])
         effects, sigma = screws.effects_of(tried)
+        made = np.abs(effects)
+        most = np.maximum.accumulate(made * np.exp(deviations * sigma))
         for j in np.flatnonzero(group):
-            path, made = np.append(0, tried[:, j]), np.append(0, np.abs(effects[:, j]))
-            most = np.maximum.accumulate(made * np.append(1, np.exp(deviations[j] * sigma[:, j])))
-            options = np.interp(sizes[j], made, path), np.interp(allowed[j], most, path)
+            path = tried[:, j]
+            options = np.interp(sizes[j], made[:, j], path), np.interp(allowed[j], most[:, j], path)
             turns[j] = min(options, key=abs)
         free &= ~group
     return turns

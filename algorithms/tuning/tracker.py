@@ -12,7 +12,8 @@ from ...models.arrays import RealArray
 from ...models.tunable import TunableFilter
 from .far_off import OUT_OF_BAND, FarOff, fit_far_off, is_opaque
 from .observer import Observation, Observer
-from .screw_model import Experience, ScrewModel, Start
+from .screw_laws import Experience
+from .screw_model import ScrewModel, Start
 
 IN_VIEW = 0.1
 """An entry that a sweep fixes this well needs no probing."""

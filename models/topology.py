@@ -73,20 +73,28 @@ def fold(matrix: RealArray | ComplexArray) -> ComplexArray:
     Rows are cleared from the two ends in turn. The rotations are complex, so loss may be included.
     """
     matrix = matrix.astype(complex)
-    unplaced = list(range(1, len(matrix) - 1))
-    rows = [0, len(matrix) - 1]
-    side = 0
-    while len(unplaced) > 1:
-        keep = unplaced.pop(-side)
-        for clear in unplaced:
-            kept, cleared = matrix[rows[side], [keep, clear]]
-            length = np.sqrt(kept**2 + cleared**2)
-            if abs(length) > 1e-150:
-                rotation = np.array([[kept, cleared], [-cleared, kept]]) / length
-                matrix[[keep, clear]] = rotation @ matrix[[keep, clear]]
-                matrix[:, [keep, clear]] = matrix[:, [keep, clear]] @ rotation.T
+    first, last = 1, len(matrix) - 2
+    rows, side = [0, len(matrix) - 1], 0
+    while first < last:
+        unplaced, keep = slice(first, last + 1), (first, last)[side]
+        rotation = _rotation_onto(matrix[rows[side], unplaced], -side)
+        matrix[unplaced] = rotation @ matrix[unplaced]
+        matrix[:, unplaced] = matrix[:, unplaced] @ rotation.T
+        first, last = first + 1 - side, last - side
         rows[side], side = keep, 1 - side
     return matrix
+
+
+def _rotation_onto(vector: ComplexArray, end: int) -> ComplexArray:
+    """Return a rotation that gathers a vector in its first or last place: two reflections."""
+    rotation, length = np.eye(len(vector), dtype=complex), np.sqrt(vector @ vector)
+    if abs(length) > 1e-150:
+        # Householder's mirror, on the side where nothing cancels.
+        away, mirror = (vector[end] * length.conjugate()).real >= 0, vector.copy()
+        mirror[end] += length if away else -length
+        rotation -= mirror[:, None] * (2 / (mirror @ mirror) * mirror)
+        rotation[end if away else -1 - end] *= -1
+    return rotation
 
 
 def main_line_signs(matrix: RealArray) -> RealArray:

@@ -149,6 +149,12 @@ def with_second_port_turned(model: CoupledFilter) -> CoupledFilter:
     return replace(model, ports=(one, replace(two, phase_rad=two.phase_rad + np.pi)))
 
 
+def with_sign_of_s21(model: CoupledFilter, traces: Traces) -> CoupledFilter:
+    """Reflections leave half a turn of the second port open. Choose the half that fits."""
+    alike = np.vdot(model.s_parameters(traces.frequencies_hz)[:, 1, 0], traces.values[1]).real
+    return model if alike >= 0 else with_second_port_turned(model)
+
+
 def with_positive_main_line(model: CoupledFilter) -> CoupledFilter:
     signs = main_line_signs(model.matrix)
     model = replace(model, matrix=model.matrix * np.outer(signs, signs) + 0.0)

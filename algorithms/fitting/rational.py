@@ -17,6 +17,8 @@ from .traces import Traces
 
 # Delays of S21 to scan in one-path data, as phase across half the bandwidth.
 _THROUGH_SLOPES_RAD = np.arange(-4, 4.01, 0.02)
+# A round that moves no pole by this share of the sharpest one's width is the last that is needed.
+_STILL = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +47,7 @@ def fit_rational(
     """Fit `order` poles and the two port delays. `ports` fix those, or start their `search`."""
     if ports:
         slopes_rad = np.array([port.delay_s for port in ports]) * np.pi * traces.band.bandwidth_hz
-        start = _vector_fit(traces, slopes_rad, np.linspace(-2, 2, order) + 0.05j, 8)
+        start = _vector_fit(traces, slopes_rad, np.linspace(-2, 2, order) + 0.05j, 8, _STILL)
         fit = _with_best_slopes(traces, start) if search else start
     else:
         guess_rad = _guess_slopes_rad(traces)
@@ -195,7 +197,12 @@ def _folded(poles: ComplexArray, taps: ComplexArray) -> ComplexArray:
 
 
 def _vector_fit(
-    traces: Traces, slopes_rad: RealArray, poles: ComplexArray, rounds: int, degree: int = 0
+    traces: Traces,
+    slopes_rad: RealArray,
+    poles: ComplexArray,
+    rounds: int,
+    still: float = 0.0,
+    degree: int = 0,
 ) -> RationalFit:
     passes = np.array([2 * slopes_rad[0], slopes_rad.sum(), 2 * slopes_rad[1]])
     values = traces.measured * np.exp(1j * passes[: len(traces.measured), None] * traces.offsets)
@@ -213,6 +220,8 @@ def _vector_fit(
         weights = np.linalg.lstsq(unexplained[:, :-1], -unexplained[:, -1])[0]
         zeros = np.linalg.eigvals(np.diag(poles) - weights).astype(complex)
         poles = np.real(zeros) + 1j * np.maximum(np.abs(np.imag(zeros)), 1e-9)
+        if (np.abs(weights) < still * poles.imag.min()).all():
+            break
     basis = basis_of(poles)
     terms = np.linalg.lstsq(basis, values.T)[0].T.astype(complex)
     residual = values - terms @ basis.T

@@ -5,10 +5,12 @@ expected. Losses cannot go below zero, so every result is passive.
 
 The solver is Levenberg–Marquardt on the normal equations. SciPy's solvers factor the whole Jacobian
 at each step, which costs several times more than the model does, and a tuner fits at every sweep.
+The damping is in proportion to the cost, so it fades as fast as a good model closes in on a sweep.
 """
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -20,9 +22,15 @@ from .traces import Traces, three_traces
 _DB_PER_NEPER = 20 / np.log(10)
 # How many times S11, S21 and S22 pass through each port.
 _PASSES = np.array([[2.0, 1.0, 0.0], [0.0, 1.0, 2.0]])
-_SIGNS = np.array([[2j], [-2j], [2j]])
+# For each of them: the port that is driven, the port that is read, and that one's row.
+_DRIVEN, _SENSED, _ENDS = np.array([[0, 0, 1], [0, 1, 1], [0, -1, -1]])
+_SIGNS, _INCIDENT = np.array([[2j], [-2j], [2j]]), np.array([[1], [0], [1]])
+_ROOT_SIGNS = np.array([[1 - 1j], [1j - 1]])
 # Widths in Ω of the blur in `anneal`. Each sees a few resonators deeper into the filter.
 _BLURS = (1.0, 0.5, 0.25, 0.12, 0.06)
+
+Linearised = tuple[ComplexArray, Callable[[], ComplexArray]]
+"""Values, and what works out their derivatives, with the parameters along the first axis."""
 
 
 @dataclass(frozen=True)
@@ -43,13 +51,20 @@ class Spread:
 class Estimate:
     model: CoupledFilter
     rms_error: float
-    entry_covariance: RealArray
-    """Of the fitted entries, if the residual were white noise."""
+    residual: ComplexArray
+    """At the points that were fitted, with a row for each measured trace."""
+    normal: RealArray
+    """The inverse of the covariance of all parameters, if the residual were white noise."""
+    entry_count: int
+
+    @cached_property
+    def entry_covariance(self) -> RealArray:
+        return np.linalg.inv(self.normal)[: self.entry_count, : self.entry_count]
 
     def entry_sigma(self, count: int) -> RealArray:
         """Return the standard deviations of the first entries, given the values of the others."""
-        given = np.linalg.inv(self.entry_covariance)[:count, :count]
-        return np.sqrt(np.abs(np.diag(np.linalg.inv(given))))
+        free = np.r_[:count, self.entry_count : len(self.normal)]
+        return np.sqrt(np.abs(np.linalg.inv(self.normal[free][:, free]).diagonal()[:count]))
 
 
 def has_details(model: CoupledFilter) -> bool:
@@ -83,13 +98,21 @@ class Layout:
         self.fixed_dispersion = expected.dispersion
         self.losses = slice(self.count, self.count + self.order)
         self.lower = self.vector(-np.inf, 0.0, -np.inf, -np.inf, 0.0, dispersion=-np.inf)
+        # A dissipation acts as an imaginary entry on the diagonal.
+        resonators = np.arange(1, self.order + 1)
+        self._pairs = np.append(self.rows, resonators), np.append(self.columns, resonators)
+        weights = np.append(2 - (self.rows == self.columns), np.full(self.order, -1j))
+        self._weights = np.outer(weights, [1, 0.5, 1])[..., None]
 
     def vector(
         self, *groups: RealArray | Sequence[float] | float, dispersion: float = 0.0
     ) -> RealArray:
         groups = (*groups[:2], dispersion, *groups[2:])
         sizes = (self.count, self.order, int(self.dispersive), 2, 2, 2)
-        return np.concatenate([np.broadcast_to(g, n) for g, n in zip(groups, sizes, strict=True)])
+        vector, start = np.empty(sum(sizes)), 0
+        for group, size in zip(groups, sizes, strict=True):
+            vector[start : (start := start + size)] = group
+        return vector
 
     def sigma(self, spread: Spread) -> RealArray:
         ports = spread.port_phase_rad, spread.port_slope_rad, spread.port_loss_np
@@ -118,32 +141,44 @@ class Layout:
         self, x: RealArray, traces: Traces, lossy_matrix: RealArray | ComplexArray | None = None
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return the three traces, and their derivatives shaped (parameters, 3, points)."""
+        values, derivatives = self.respond(x, traces, lossy_matrix)
+        return values, derivatives()
+
+    def respond(
+        self, x: RealArray, traces: Traces, lossy_matrix: RealArray | ComplexArray | None = None
+    ) -> Linearised:
+        """Return what `evaluate` does, with the derivatives left until they are wanted."""
         matrix = self._matrix(x) if lossy_matrix is None else lossy_matrix
         dispersion = self._dispersion(x)
-        source, load = port_columns(matrix, x[self.losses], traces.omega, dispersion)
-        phase, slope, loss = x[-6:].reshape(3, 2) @ _PASSES
-        ports = np.exp((-1j * phase - loss)[:, None] - 1j * slope[:, None] * traces.offsets)
-        values = (_SIGNS * np.array([source[0], source[-1], load[-1]]) + [[1], [0], [1]]) * ports
+        driven = port_columns(matrix, x[self.losses], traces.omega, dispersion)
+        phase, slope, loss = x[-6:].reshape(3, 2, 1)
+        lines = np.exp(-1j * (phase + slope * traces.offsets) - loss)
+        values = _SIGNS * driven[_DRIVEN, _ENDS] + _INCIDENT
+        values *= lines[_DRIVEN] * lines[_SENSED]
 
-        jacobian = np.empty((len(x), *values.shape), dtype=complex)
-        rows, columns, inner = self.rows, self.columns, slice(1, -1)
-        by_entry, by_loss = jacobian[: self.count], jacobian[self.losses]
-        weight = np.where(rows == columns, 1.0, 2.0)[:, None]
-        if dispersion:
-            weight = weight * (1 + dispersion * traces.omega)
-        source_i, load_i = weight * source[rows], weight * load[rows]
-        source_j, load_j = source[columns], load[columns]
-        by_entry[:, 0] = source_i * source_j
-        by_entry[:, 1] = (source_i * load_j + load_i * source_j) * 0.5
-        by_entry[:, 2] = load_i * load_j
-        for trace, (left, right) in enumerate([(source, source), (source, load), (load, load)]):
-            by_loss[:, trace] = -1j * left[inner] * right[inner]
+        def derivatives() -> ComplexArray:
+            # So scaled, a product of two columns is a derivative as the analyser sees it.
+            source, load = seen = driven * (_ROOT_SIGNS * lines)[:, None]
+            jacobian = np.empty((len(x), *values.shape), dtype=complex)
+            s11, s21, s22 = jacobian[: self.losses.stop].transpose(1, 0, 2)
+            rows, columns = self._pairs
+            left, source_j, load_j = source[rows], source[columns], load[columns]
+            np.multiply(left, source_j, out=s11)
+            np.multiply(left, load_j, out=s21)
+            np.multiply(load.take(rows, 0, left, "clip"), load_j, out=s22)
+            s21 += np.multiply(left, source_j, out=left)
+            jacobian[: self.losses.stop] *= self._weights
+            if dispersion:
+                jacobian[: self.count] *= 1 + dispersion * traces.omega
             if self.dispersive:
-                jacobian[-7, trace] = traces.omega * np.sum(left * (matrix.real @ right), axis=0)
-        jacobian[:-6] *= -_SIGNS * ports
-        passed = _PASSES[:, :, None] * values
-        jacobian[-6:] = np.concatenate([-1j * passed, -1j * passed * traces.offsets, -passed])
-        return values, jacobian
+                products = seen[_DRIVEN] * (matrix.real @ seen)[_SENSED]
+                jacobian[-7] = traces.omega * products.sum(axis=1)
+            jacobian[-2:] = -_PASSES[:, :, None] * values
+            jacobian[-6:-4] = 1j * jacobian[-2:]
+            jacobian[-4:-2] = jacobian[-6:-4] * traces.offsets
+            return jacobian
+
+        return values, derivatives
 
     def _dispersion(self, x: RealArray) -> float:
         if not self.dispersive:
@@ -189,22 +224,23 @@ class Refiner:
                 with_details_of(self.expected, layout.unpack(x)) if detailed else layout.unpack(x)
             )
 
-        def linearise(x: RealArray) -> tuple[ComplexArray, ComplexArray]:
-            values, jacobian = layout.evaluate(x, traces)
+        def blurred(values: ComplexArray) -> ComplexArray:
+            return values if blur is None else values.reshape(-1, len(traces)) @ blur
+
+        def linearise(x: RealArray) -> Linearised:
+            values, derivatives = layout.respond(x, traces)
             if detailed:  # They are small, so the derivatives can do without them.
                 values = three_traces(unpack(x).s_parameters(traces.frequencies_hz))
-            residual, jacobian = values[:rows] - traces.measured, jacobian[:, :rows]
-            if blur is not None:
-                residual = residual @ blur
-                jacobian = jacobian.reshape(-1, len(traces)) @ blur
-            return residual, jacobian
+            residual = values[:rows] - traces.measured
+            return blurred(residual), lambda: blurred(derivatives()[:, :rows])
 
         x, residual, normal = descend(
             linearise, layout.pack(start), layout.lower, mean, stiffness, steps, tolerance
         )
         rms_error = float(np.sqrt(2 * np.mean(residual**2)))
-        inverse = np.linalg.inv(normal)[: layout.count, : layout.count]
-        return Estimate(unpack(x), rms_error, inverse * max(rms_error, noise) ** 2)
+        normal /= max(rms_error, noise) ** 2
+        missed = -residual.view(complex).reshape(rows, -1)
+        return Estimate(unpack(x), rms_error, missed, normal, layout.count)
 
     def anneal(
         self, traces: Traces, start: CoupledFilter, noise: float, widest: float = 1.0
@@ -228,7 +264,7 @@ class Refiner:
 
 
 def descend(
-    linearise: Callable[[RealArray], tuple[ComplexArray, ComplexArray]],
+    linearise: Callable[[RealArray], Linearised],
     start: RealArray,
     lower: RealArray,
     mean: RealArray,
@@ -238,33 +274,43 @@ def descend(
 ) -> tuple[RealArray, RealArray, RealArray]:
     """Minimise |residual|² + stiffness·(x − mean)². Return x, the residual and the normal matrix.
 
-    `linearise` gives the residual and its derivatives, with the parameters along the first axis.
+    `linearise` gives the residual, and its derivatives on demand.
     """
 
-    def costed(x: RealArray) -> tuple[float, RealArray, RealArray]:
-        residual, jacobian = linearise(x)
+    def costed(x: RealArray) -> tuple[float, RealArray, Callable[[], ComplexArray]]:
+        residual, derivatives = linearise(x)
         flat = residual.ravel().view(float)
-        cost = flat @ flat + stiffness @ (x - mean) ** 2
-        return float(cost), flat, jacobian.reshape(len(x), -1).view(float)
+        return float(flat @ flat + stiffness @ (x - mean) ** 2), flat, derivatives
 
-    x = np.maximum(start, lower)
-    cost, residual, jacobian = costed(x)
-    normal = jacobian @ jacobian.T + np.diag(stiffness)
-    damping = 1e-3 * cost
-    for _ in range(steps):
+    def step_from(x: RealArray, jacobian: RealArray) -> RealArray | None:
+        """Return nothing if no step is worth its while."""
         gradient = jacobian @ residual + stiffness * (x - mean)
-        free = (x > lower) | (gradient < 0)
-        step = np.zeros_like(x)
-        system = normal[np.ix_(free, free)] + damping * np.eye(free.sum())
-        step[free] = np.linalg.solve(system, -gradient[free])
-        if -gradient @ step <= tolerance * cost and damping <= 10 * cost:
+        system = normal.copy()
+        system.flat[:: len(x) + 1] += damping * cost
+        if (held := (x <= lower) & (gradient >= 0)).any():
+            system[held] = system[:, held] = gradient[held] = 0
+            system[held, held] = 1
+        step = np.linalg.solve(system, -gradient)
+        return None if -gradient @ step <= tolerance * cost and damping <= 10 else step
+
+    x, damping = np.maximum(start, lower), 1e-3
+    cost, residual, derivatives = costed(x)
+    jacobian = derivatives().reshape(len(x), -1).view(float)
+    normal = jacobian @ jacobian.T + np.diag(stiffness)
+    for _ in range(steps):
+        if (step := step_from(x, jacobian)) is None:
             break
         trial = np.maximum(x + step, lower)
         linearised = costed(trial)
-        if linearised[0] < cost:
-            x, (cost, residual, jacobian) = trial, linearised
-            normal = jacobian @ jacobian.T + np.diag(stiffness)
-            damping /= 5
-        else:
-            damping = max(damping * 8, cost)
+        if not linearised[0] < cost:
+            damping = max(damping * 8, 1)
+            continue
+        short = linearised[0] > cost / 2
+        x, (cost, residual, derivatives), damping = trial, linearised, damping / 5
+        # After a short step, the old derivatives are good enough to tell that it was the last.
+        if short and step_from(x, jacobian) is None:
+            break
+        del jacobian  # The new one then takes its memory, which is quicker than fresh pages.
+        jacobian = derivatives().reshape(len(x), -1).view(float)
+        normal = jacobian @ jacobian.T + np.diag(stiffness)
     return x, residual, normal

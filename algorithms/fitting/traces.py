@@ -14,6 +14,7 @@ FITTED_OMEGA = 2.5
 MAX_ORDER = 32
 # Set on made-up filters with effects that the model lacks, so that the uncertainties cover them.
 _ERRORS_PER_RESONATOR = 1.0
+_LEAST_SPIKE = 1e-3
 
 
 def three_traces(s: ComplexArray) -> ComplexArray:
@@ -90,7 +91,10 @@ class Traces:
         fourth = np.diff(sane.values, 4)
         size = fourth[:, 1:-1] / 6
         left = np.maximum(np.abs(fourth[:, :-2] + 4 * size), np.abs(fourth[:, 2:] + 4 * size))
-        spikes = (np.abs(size) > 2 * left) & (np.abs(size) > 8 * noise_rms(sane.values) + 1e-3)
+        sizes = np.abs(size) * (np.abs(size) > 2 * left)
+        if sizes.max() <= _LEAST_SPIKE:
+            return sane
+        spikes = sizes > 8 * noise_rms(sane.values) + _LEAST_SPIKE
         return sane.select(~np.pad(spikes.any(axis=0), 3))
 
     def residual(self, model: CoupledFilter) -> ComplexArray:

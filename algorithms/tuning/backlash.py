@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from ...drivers.errors import PositionLostError
 from ...drivers.interfaces import Screws
 
@@ -64,9 +62,10 @@ class OneSidedApproach:
         """Return the doubt in each screw whose move was cut off. The next sweep will show more."""
         screws = self._screws
         turns = {name: abs(to - screws[name].position_turns) for name, to in targets.items()}
+        limits = {name: screws[name].limits_turns for name in targets}
         try:
             screws.move_to(
-                {name: np.clip(to, *screws[name].limits_turns) for name, to in targets.items()}
+                {n: min(max(targets[n], low), high) for n, (low, high) in limits.items()}
             )
         except PositionLostError as error:
             cut_off = [

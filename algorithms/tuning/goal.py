@@ -112,7 +112,8 @@ class Goal(ABC, Generic[_Reading]):
         """Return how much of the error the noise may have hidden."""
 
     def holds(self, network: _Reading) -> bool:
-        return self.error(network) + self.noise_margin(network) <= self.epsilon
+        room = self.epsilon - self.error(network)
+        return room >= 0 and self.noise_margin(network) <= room
 
     def prepare(self, instruments: Instruments) -> None:
         instruments["vna"].configure(frequencies_hz=self.frequencies_hz)
@@ -183,8 +184,10 @@ class GoldenGoal(FilterGoal):
         return np.concatenate([share, -share], axis=-1)
 
     def _difference(self, frequencies_hz: RealArray, s: ComplexArray) -> RealArray:
-        _, ours, theirs = np.intersect1d(self.frequencies_hz, frequencies_hz, return_indices=True)
-        return np.abs(s[..., theirs, 0, 0]) - np.abs(self.golden.s[ours, 0, 0])
+        grid_hz = self.frequencies_hz
+        ours = np.minimum(np.searchsorted(grid_hz, frequencies_hz), len(grid_hz) - 1)
+        shared = grid_hz[ours] == frequencies_hz
+        return np.abs(s[..., shared, 0, 0]) - np.abs(self.golden.s[ours[shared], 0, 0])
 
 
 def reciprocity_noise(s: ComplexArray) -> float:

@@ -14,19 +14,21 @@ import numpy as np
 import skrf
 from numpy.typing import NDArray
 
-from ...models.arrays import RealArray
+from ...models.arrays import ComplexArray, RealArray
 from ...models.coupling import CoupledFilter, Port
 from ...models.one_path import is_one_path
 from ...models.streams import random_stream
 from ...models.tunable import TunableFilter
 from ..fitting.refine import Estimate
 from ..fitting.traces import Traces, noise_rms, three_traces
-from .reference import POLISH_POINTS, Reference, UnfitError
+from .reference import Reference, UnfitError
 from .search import Search
 
 _WIDEST_OMEGA = 5.0
 _FAR = 0.5
 _SHARP = 0.02
+_AMPLY_SHARP = 1e-3
+"""A motor's step changes an entry by about this, so more points would tell nothing of use."""
 MODEL_ERROR = 0.004
 """A coupling matrix misses a measured or field-solved filter by up to half of this, rms."""
 _MOST_FITS = 6
@@ -60,7 +62,8 @@ class Observer:
         if golden is not None:
             traces = self.traces(golden)
             self.reference = self.reference.fitted_to(traces)
-            self._misfit = _misfit_of(traces, self.reference.model, 2 * noise_rms(traces.values))
+            residual = traces.residual(self.reference.model)
+            self._misfit = _misfit_of(residual, 2 * noise_rms(traces.values))
         self._unit = self.reference.model
         """The best knowledge of this unit's losses and strays."""
         self._ports = None if golden is None else self._unit.ports
@@ -109,7 +112,7 @@ class Observer:
         odd |= self._cut_off(best.model)
         settled = settled and not odd.any()
         if not settled:
-            read = search.read_off(traces.thinned(POLISH_POINTS), best.model.ports)
+            read = search.read_off(search.many, best.model.ports)
             ends = [1] if traces.one_path else [1, -2]
             apart = np.abs(read.matrix - best.model.matrix)[ends, ends].min()
             # A reading that is wrong even at the ports says nothing against a close fit.
@@ -132,7 +135,7 @@ class Observer:
             # Reflections leave half a turn open, and S21 settles it only if all between is known.
             self.expect_ports(best.model.ports)
         if settled and np.abs(offsets).max() < 0.3 and best.rms_error < 0.02:
-            misfit = _misfit_of(traces.thinned(POLISH_POINTS), best.model, noise)
+            misfit = _misfit_of(best.residual, noise)
             self._unit, self._misfit = best.model, max(self._misfit, 0.6 * misfit)
         return Observation(best.model, traces, offsets, spread, best.rms_error, settled)
 
@@ -153,52 +156,55 @@ class Observer:
             raise UnfitError(f"only {len(traces)} points of the sweep lie near the passband")
         return traces
 
-    def _first_good(self, search: Search, noise: float) -> tuple[CoupledFilter, bool]:
+    def _first_good(self, search: Search, noise: float) -> tuple[Estimate, bool]:
         """Return the best fit, and whether the search ended because more would be wasted."""
         fits: list[Estimate] = []
         for fit in islice(search.fits(self._stream), _MOST_FITS):
             model = search.with_drawn_signs(fit.model)
             penalty = self._implausible(search, model).any() * (0.002 + fit.rms_error)
-            fits.append(replace(fit, model=model, rms_error=fit.rms_error + penalty))
+            error, residual = fit.rms_error + penalty, search.many.residual(model)
+            fits.append(replace(fit, model=model, rms_error=error, residual=residual))
             fits.sort(key=lambda each: each.rms_error)
             if self._explains(search, fits[0], noise, exactly=self._exact) or self._three_agree(
                 fits
             ):
-                return fits[0].model, True
-        return fits[0].model, False
+                return fits[0], True
+        return fits[0], False
 
     def _against_lookalikes(
-        self, search: Search, found: CoupledFilter, noise: float
+        self, search: Search, found: Estimate, noise: float
     ) -> tuple[Estimate, list[CoupledFilter]]:
         """Return the likeliest of this fit and its lookalikes, and the others not ruled out."""
-        many, expected = search.traces.thinned(POLISH_POINTS), search.expected
+        ample = found.entry_sigma(len(search.sigma)).max() < _AMPLY_SHARP
+        points, expected = search.few if ample else search.many, search.expected
 
-        def doubt_of(model: CoupledFilter) -> float:
+        def doubt_of(residual: ComplexArray) -> float:
             # What is not noise in the residual is smooth, so its points are not independent.
-            smooth = _misfit_of(many, model, noise) * np.sqrt(len(many) / (2 * model.order))
+            smooth = _misfit_of(residual, noise) * np.sqrt(len(points) / (2 * expected.order))
             return float(np.hypot(noise + 1e-4, smooth))
 
-        def polished(model: CoupledFilter) -> Estimate:
+        def polished(model: CoupledFilter, residual: ComplexArray) -> Estimate:
             refiner = search.refiner(model.ports)
-            return refiner.refine(many, model, doubt_of(model), steps=8, tolerance=1e-3)
+            return refiner.refine(points, model, doubt_of(residual), steps=8, tolerance=1e-3)
 
-        fits = [polished(found)]
+        fits = [polished(found.model, found.residual)]
         if fits[0].entry_sigma(len(search.sigma)).max() < _SHARP / 2:
             return fits[0], []
-        starts = search.lookalikes(fits[0].model)[:_MOST_LOOKALIKES]
-        fits += [polished(search.from_start(start).model) for start in starts]
-        doubt = min(doubt_of(fit.model) for fit in fits)
+        for start in search.lookalikes(fits[0].model)[:_MOST_LOOKALIKES]:
+            model = search.from_start(start).model
+            fits.append(polished(model, points.residual(model)))
+        doubt = min(doubt_of(fit.residual) for fit in fits)
 
         def chi_squared(fit: Estimate) -> float:
             unexpected = (fit.model.matrix - expected.matrix)[self.reference.places] / search.sigma
-            return 6 * len(many) * (fit.rms_error / doubt) ** 2 + float(unexpected @ unexpected)
+            return 6 * len(points) * (fit.rms_error / doubt) ** 2 + float(unexpected @ unexpected)
 
         best, *others = sorted(fits, key=chi_squared)
         return best, [f.model for f in others if chi_squared(f) < chi_squared(best) + _RULED_OUT]
 
     def _explains(self, search: Search, fit: Estimate, noise: float, exactly: bool = False) -> bool:
         """Say whether a fit is down to the noise, or nearly so with no resonator left to hide."""
-        misfit = _misfit_of(search.traces.thinned(POLISH_POINTS), fit.model, noise)
+        misfit = _misfit_of(fit.residual, noise)
         slack = MODEL_ERROR * (not exactly and self._has_passband(search, fit.model))
         most_misfit = max(2 * self._misfit + 0.4 * noise + 2e-5, slack)
         return fit.rms_error <= search.good_rms + slack and misfit <= most_misfit
@@ -244,9 +250,8 @@ class Observer:
         return (columns < hidden.min()) | ((rows > hidden.max()) & (not one_path))
 
 
-def _misfit_of(traces: Traces, model: CoupledFilter, most_noise: float) -> float:
+def _misfit_of(residual: ComplexArray, most_noise: float) -> float:
     """Return the rms of what the model misses, less the part that is white."""
-    residual = traces.residual(model)
     white = min(np.mean(np.abs(np.diff(residual)) ** 2) / 2, most_noise**2)
     return float(np.sqrt(max(np.mean(np.abs(residual) ** 2) - 1.1 * white, 0)))
 

@@ -10,11 +10,13 @@ from ...models.arrays import RealArray
 from ...models.coupling import CoupledFilter, Port
 from ...models.topology import Entry
 from ...models.tunable import TunableFilter
-from ..fitting.extract import extract, with_second_port_turned
+from ..fitting.extract import extract, with_sign_of_s21
 from ..fitting.refine import Estimate, Refiner, Spread
 from ..fitting.traces import Traces, noise_rms, three_traces
 
 POLISH_POINTS, _ROUGH_POINTS = 400, 200
+# No model is trusted closer than this, so more points add nothing to the fit of a quieter sweep.
+_LEAST_ERROR = 1e-3
 # How far a stray coupling, or one with no screw, may differ between two units of one design.
 _UNIT_SPREAD = 0.003
 # How far a coupling with no screw, such as a soldered tap, may be from the drawing: a fraction.
@@ -65,7 +67,8 @@ class Reference:
         rough = rough.model
         sigma = np.full(len(self.screwed), 0.1)
         refiner = self._near(rough, dispersion_spread).refiner(rough, sigma, known_ports=True)
-        return refiner.refine(golden.thinned(POLISH_POINTS), rough, max(noise, 1e-3))
+        points = _ROUGH_POINTS if noise < _LEAST_ERROR / 2 else POLISH_POINTS
+        return refiner.refine(golden.thinned(points), rough, max(noise, _LEAST_ERROR))
 
     def _as_drawn(self, golden: Traces, dispersion_spread: float) -> Estimate:
         """Descend from the drawing, which a golden unit usually differs from only at its ports."""
@@ -77,8 +80,7 @@ class Reference:
         phases_rad = np.angle((turned * np.exp(-1j * slopes_rad[:, None] * few.offsets)).sum(1))
         delays_s = slopes_rad / (np.pi * few.band.bandwidth_hz)
         one, two = (Port(-a / 2, -b / 2) for a, b in zip(phases_rad, delays_s, strict=True))
-        drawn = replace(drawn, ports=(one, two))
-        start = min(drawn, with_second_port_turned(drawn), key=few.rms_error)
+        start = with_sign_of_s21(replace(drawn, ports=(one, two)), few)
         spread = Spread(0.1, self.loss_spread, dispersion=dispersion_spread)
         return Refiner(self.drawn, start, spread).refine(few, start, 0.01, steps=8, tolerance=1e-2)
 
@@ -92,12 +94,12 @@ class Reference:
         rows, columns = np.array(self.screwed).T
         return rows, columns
 
-    @property
+    @cached_property
     def resonators(self) -> NDArray[np.bool_]:
         """Which screws tune a resonator."""
         return np.equal(*self.places)
 
-    @property
+    @cached_property
     def unknown_sigma(self) -> RealArray:
         """How far off each entry may be, before anything has been measured."""
         return np.where(self.resonators, 1.2, 0.02 + 0.15 * np.abs(self.model.matrix[self.places]))
@@ -112,14 +114,20 @@ class Reference:
 
     def refiner(self, expected: CoupledFilter, sigma: RealArray, *, known_ports: bool) -> Refiner:
         """Return a fitter of the drawn entries and likely strays. `sigma` is for the screws'."""
-        order = self.model.order
-        strays = [(k, k + skip) for skip in (2, 3) for k in range(1, order + 1 - skip)]
-        entries = list(dict.fromkeys(self.drawn + strays))
-        fixed = [_FIXED_SPREAD * abs(self.model.matrix[entry]) for entry in entries[len(sigma) :]]
-        sigma = np.concatenate([sigma, np.maximum(fixed, _UNIT_SPREAD)])
+        entries, unscrewed_sigma = self._fitted
+        sigma = np.concatenate([sigma, unscrewed_sigma])
         ports = (0.1, 0.03, 0.01) if known_ports else (0.5, 0.2, 0.03)
         return Refiner(
             entries,
             expected,
             Spread(sigma, self.loss_spread, *ports, dispersion=self.dispersion_spread),
         )
+
+    @cached_property
+    def _fitted(self) -> tuple[list[Entry], RealArray]:
+        """The entries to fit, and how far off those without a screw may be."""
+        order = self.model.order
+        strays = [(k, k + skip) for skip in (2, 3) for k in range(1, order + 1 - skip)]
+        entries = list(dict.fromkeys(self.drawn + strays))
+        fixed = [abs(self.model.matrix[entry]) for entry in entries[len(self.screwed) :]]
+        return entries, np.maximum(_FIXED_SPREAD * np.array(fixed), _UNIT_SPREAD)

@@ -9,16 +9,18 @@ import numpy as np
 from ...models.arrays import RealArray
 from ...models.coupling import CoupledFilter, Port
 from ...models.topology import main_line_signs
-from ..fitting.extract import with_second_port_turned
+from ..fitting.extract import with_second_port_turned, with_sign_of_s21
 from ..fitting.rational import fit_rational, folded_matrix, ports_of
 from ..fitting.refine import Estimate, Refiner
 from ..fitting.traces import Traces
-from .reference import Reference
+from .reference import POLISH_POINTS, Reference
 
 _POINTS = 200
 # A resonator further off than this lies outside the passband.
 _OUTSIDE = 1.0
 _LOST_RMS = 0.03
+# From further off than this, a plain descent often ends in a false minimum.
+_CLOSE = 0.2
 _SHARES = np.geomspace(0.05, 5, 30)
 
 
@@ -37,16 +39,29 @@ class Search:
     earlier: CoupledFilter | None = None
     """The last fit that was beyond doubt."""
 
+    @cached_property
+    def few(self) -> Traces:
+        """The points on which fits are sought."""
+        return self.traces.thinned(max(_POINTS, 15 * self.expected.order))
+
+    @cached_property
+    def many(self) -> Traces:
+        """The points on which a fit is judged."""
+        return self.traces.thinned(POLISH_POINTS)
+
     def fits(self, stream: np.random.Generator) -> Iterator[Estimate]:
         """Yield fits without end, the cheapest and likeliest first."""
         expected, near = self.expected, self.sigma.max() < 0.5
         if self.earlier and not near:
             yield self.from_start(self._along_the_move(self.earlier))
         if self.known_ports:
-            if near:
+            if close := self.sigma.max() < _CLOSE:
                 yield self._descended(expected)
+            yield (found := self._from_poles(self.few, expected.ports))
+            if near and not close:
+                yield self._descended(expected)
+            if near:
                 yield self._annealed(expected)
-            yield (found := self._from_poles(self._few, expected.ports))
             if near and self.earlier:
                 yield self.from_start(self._along_the_move(self.earlier))
             if not near:
@@ -54,21 +69,20 @@ class Search:
                 for start in self.lookalikes(found.model)[:2]:
                     yield self.from_start(start)
         elif self.guessed_ports:
-            start = min(expected, with_second_port_turned(expected), key=self._few.rms_error)
-            yield (found := self._annealed(start))
-            yield self._from_poles(self._few, found.model.ports)
+            yield (found := self._annealed(with_sign_of_s21(expected, self.few)))
+            yield self._from_poles(self.few, found.model.ports)
         # The ports may not be the golden unit's.
-        yield (found := self._from_poles(self._few, None))
+        yield (found := self._from_poles(self.few, None))
         if not self.known_ports and found.rms_error > _LOST_RMS:
             # An end resonator on a skirt passes for cable delay. Start from the drawing's instead.
-            drawn = fit_rational(self._few, expected.order, expected.ports, search=True)
-            start = self.read_off(self._few, ports_of(drawn, self.traces.band.bandwidth_hz))
+            drawn = fit_rational(self.few, expected.order, expected.ports, search=True)
+            start = self.read_off(self.few, ports_of(drawn, self.traces.band.bandwidth_hz))
             yield (again := self.from_start(start))
             found = min(found, again, key=lambda each: each.rms_error)
         ports = expected.ports if self.known_ports else found.model.ports
         if not self.known_ports:
             yield self._annealed(replace(expected, ports=ports))
-        points = min(len(self._few), 4 * len(self.traces) // 5)
+        points = min(len(self.few), 4 * len(self.traces) // 5)
         while True:
             yield self._from_poles(self.traces.sample(stream, points), ports)
 
@@ -77,7 +91,7 @@ class Search:
         fit = self._descended(start)
         if fit.rms_error <= self.good_rms:
             return fit
-        blurred = self.refiner(start.ports).anneal(self._few, start, 2 * self.good_rms, widest=0.25)
+        blurred = self.refiner(start.ports).anneal(self.few, start, 2 * self.good_rms, widest=0.25)
         return min(fit, blurred, key=lambda each: each.rms_error)
 
     def refiner(self, ports: tuple[Port, Port]) -> Refiner:
@@ -123,10 +137,6 @@ class Search:
         model = replace(model, matrix=model.matrix * np.outer(signs, signs))
         return with_second_port_turned(model) if signs[-1] < 0 else model
 
-    @cached_property
-    def _few(self) -> Traces:
-        return self.traces.thinned(max(_POINTS, 15 * self.expected.order))
-
     def _along_the_move(self, earlier: CoupledFilter) -> CoupledFilter:
         """Return the best start, supposing that all screws did more or less than was expected."""
         before, after = map(self.reference.offsets_of, (earlier, self.expected))
@@ -134,14 +144,14 @@ class Search:
             self.reference.with_offsets(earlier, before + share * (after - before))
             for share in _SHARES
         )
-        return min(tried, key=self._few.rms_error)
+        return min(tried, key=self.few.rms_error)
 
     def _descended(self, start: CoupledFilter) -> Estimate:
         refiner = self.refiner(start.ports)
-        return refiner.refine(self._few, start, 2 * self.good_rms, steps=15, tolerance=1e-2)
+        return refiner.refine(self.few, start, 2 * self.good_rms, steps=15, tolerance=1e-2)
 
     def _annealed(self, start: CoupledFilter) -> Estimate:
-        return self.refiner(start.ports).anneal(self._few, start, 2 * self.good_rms)
+        return self.refiner(start.ports).anneal(self.few, start, 2 * self.good_rms)
 
     def _from_poles(self, traces: Traces, ports: tuple[Port, Port] | None) -> Estimate:
         # What was expected has failed by now, so it holds the fit less tightly.
@@ -151,13 +161,12 @@ class Search:
 
     def _with_sign_of_s21(self, model: CoupledFilter, traces: Traces) -> CoupledFilter:
         """Reflections leave this sign open. If known ports settle it, it speaks of the filter."""
-        turned = with_second_port_turned(model)
         pairs = zip(model.ports, self.expected.ports, strict=True)
         apart_rad = sum(found.phase_rad - known.phase_rad for found, known in pairs)
         if not self.known_ports or abs(np.sin(apart_rad)) > 0.3:
-            return min(model, turned, key=traces.rms_error)
-        model = model if np.cos(apart_rad) > 0 else turned
-        if np.vdot(model.s_parameters(traces.frequencies_hz)[:, 1, 0], traces.values[1]).real >= 0:
+            return with_sign_of_s21(model, traces)
+        model = model if np.cos(apart_rad) > 0 else with_second_port_turned(model)
+        if with_sign_of_s21(model, traces) is model:
             return model
         return min([model, *self.lookalikes(model)[:3]], key=traces.rms_error)
 

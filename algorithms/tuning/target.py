@@ -23,6 +23,8 @@ from .observer import Observer
 from .reference import Reference
 
 _MOST_POINTS = 250
+_ALIKE_POINTS = 15
+"""For each resonator. Two models have no noise to average out."""
 # More room than this is not worth turning screws for: 3 dB under a mask, or most of epsilon.
 _AMPLE_MASK, _AMPLE_GOLDEN = 0.7, 0.3
 # Keeps the target near the reference: a change of 0.1 in one entry must gain 0.5 % of the room.
@@ -54,6 +56,7 @@ class Target:
             kept[inside if limit.quantity == "group-delay ripple" else inside[[0, -1]]] = True
         self._traces = Traces(model.band, grid_hz[kept], np.zeros((3, kept.sum()), complex))
         self._layout = Layout(reference.screwed, model)
+        self._responses: dict[bytes, ComplexArray] = {}
         self._allowances: RealArray | float = 0.0
         self._missed = np.zeros_like(self._traces.values)
         for row, residual in enumerate(() if seen is None else seen.residual(model)):
@@ -145,8 +148,11 @@ class Target:
         )
 
     def _response(self, offsets: RealArray) -> ComplexArray:
-        model = self._reference.with_offsets(self._model, offsets)
-        return three_traces(model.s_parameters(self._traces.frequencies_hz)) + self._missed
+        if (key := offsets.tobytes()) not in self._responses:
+            model = self._reference.with_offsets(self._model, offsets)
+            s = model.s_parameters(self._traces.frequencies_hz)
+            self._responses[key] = three_traces(s) + self._missed
+        return self._responses[key]
 
     def _usages(self, values: ComplexArray) -> RealArray:
         return self._goal.usage(self._traces.frequencies_hz, _matrices(values)) + self._allowances
@@ -159,10 +165,11 @@ class Target:
         ):
             return offsets
         start = replace(reference.with_offsets(self._model, offsets), ports=reference.model.ports)
-        like = three_traces(reference.model.s_parameters(self._traces.frequencies_hz))
+        few = self._traces.thinned(_ALIKE_POINTS * start.order)
+        like = replace(few, values=three_traces(reference.model.s_parameters(few.frequencies_hz)))
         refiner = Refiner(entries, start, Spread(0.05, 1e-9))
         fit = refiner.refine(
-            replace(self._traces, values=like), start, 0.01, steps=8, tolerance=1e-3
+            like, start, 0.01 * np.sqrt(len(few) / len(self._traces)), steps=8, tolerance=1e-3
         )
         return reference.offsets_of(fit.model)
 

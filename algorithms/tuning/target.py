@@ -59,9 +59,12 @@ class Target:
         self._responses: dict[bytes, ComplexArray] = {}
         self._allowances: RealArray | float = 0.0
         self._missed = np.zeros_like(self._traces.values)
-        for row, residual in enumerate(() if seen is None else seen.residual(model)):
-            assert seen is not None
-            self._missed[row] = np.interp(grid_hz[kept], seen.frequencies_hz, residual, 0, 0)
+        if seen is not None:
+            # A thinned sweep may end up to a step short of the goal's grid.
+            seen_hz, step_hz = seen.frequencies_hz, np.diff(seen.frequencies_hz).max()
+            beyond = np.abs(grid_hz[kept] - grid_hz[kept].clip(*seen_hz[[0, -1]])) > step_hz
+            for row, residual in enumerate(seen.residual(model)):
+                self._missed[row] = np.interp(grid_hz[kept], seen_hz, residual) * ~beyond
         self._missed_rms = np.sqrt(np.mean(np.abs(self._missed) ** 2))
 
     def allow_for_noise(self, sweep: skrf.Network) -> None:

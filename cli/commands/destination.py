@@ -1,4 +1,4 @@
-"""Where a tuned unit's result goes: to a folder of its own, or to its place in a batch."""
+"""What `tune` and `guide` share: a unit's scenario, how its run ends, and where its result goes."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,13 +10,33 @@ from ...scenarios.files.errors import InputError
 from ...scenarios.jobs.result import REPORT_FILE
 from ...scenarios.jobs.tune.batch import UNITS_FILE, Batch, BatchUnit
 from ...scenarios.jobs.tune.result import TuneResult
+from ...scenarios.jobs.tune.run import TuningRun
 from ...scenarios.jobs.tune.unit_record import units_csv
+from ...scenarios.schema.loader import Overrides, load_scenario
 from ...scenarios.schema.scenario import Scenario
-from ..console import Outcome, tell
+from ..console import Outcome, Status, status_of, tell
 from ..reports.batch import batch_report, batch_text
 from ..reports.page import publish, rendered
 from ..reports.tune import headline, tune_report
 from .folders import output_folder
+
+
+def unit_scenario(
+    name: str, seed: int | None, target: str | None, settings: Overrides, golden: Path | None
+) -> Scenario:
+    loaded = load_scenario(name, seed=seed, target=target, overrides=settings)
+    return load_scenario(loaded, overrides={"golden": golden} if golden else ())
+
+
+def ending(run: TuningRun, work: Callable[[], TuneResult]) -> tuple[TuneResult, Status]:
+    """Do a run's work, and return its exit status. An error loses nothing that was measured."""
+    try:
+        result = work()
+    except BaseException as error:
+        if run.result is None:
+            raise
+        return run.result, status_of(error) or Status.MISSED
+    return result, Status.DONE if result.tuned else Status.MISSED
 
 
 class Destination(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from ..console import Status, running, status_of
+from ..console import running
 from .options import (
     BatchFolder,
     Calibration,
@@ -42,17 +42,13 @@ def guide(
     """
     with running(as_json) as outcome, ExitStack() as stack:
         from ...scenarios.jobs.guide.run import GuidedRun
-        from ...scenarios.schema.loader import load_scenario
         from ..guide import GuidePage, serving_guide
         from ..view import open_browser
-        from .destination import destination
+        from .destination import destination, ending, unit_scenario
 
-        loaded = load_scenario(
-            scenario, seed=seed, target=target, overrides=with_calibration(settings, calibration)
+        loaded = unit_scenario(
+            scenario, seed, target, with_calibration(settings, calibration), golden
         )
-        if golden:
-            loaded = load_scenario(loaded, overrides={"golden": golden})
-        status = None
         with destination(outcome, loaded, out, serial, batch) as place:
             run = GuidedRun(place.scenario)
             page = GuidePage(place.scenario, serial, speed)
@@ -63,14 +59,7 @@ def guide(
                 open_browser(url)
                 return page
 
-            try:
-                run.guide(listen)
-            except BaseException as error:
-                if run.result is None:
-                    raise
-                status = status_of(error) or Status.MISSED
-            result = run.result
-            assert result is not None
+            result, status = ending(run, lambda: run.guide(listen))
             page.end(result)
             place.publish(result)
-    raise typer.Exit(status or (Status.DONE if result.tuned else Status.MISSED))
+    raise typer.Exit(status)

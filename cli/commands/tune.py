@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from ..console import Status, running, status_of
+from ..console import Status, running
 from .options import (
     BatchFolder,
     Calibration,
@@ -64,18 +64,16 @@ def tune(
     with running(as_json) as outcome, ExitStack() as stack:
         from ...algorithms.tuning.job import Measurement
         from ...scenarios.jobs.tune.learned import read_learned
+        from ...scenarios.jobs.tune.result import TuneResult
         from ...scenarios.jobs.tune.run import TuningRun, tuning_tape
-        from ...scenarios.schema.loader import load_scenario
         from ..reports.progress import tuning_progress
         from ..reports.tune import verdict_line
-        from .destination import destination
+        from .destination import destination, ending, unit_scenario
 
-        loaded = load_scenario(
-            scenario, seed=seed, target=target, overrides=with_calibration(settings, calibration)
+        loaded = unit_scenario(
+            scenario, seed, target, with_calibration(settings, calibration), golden
         )
-        if golden:
-            loaded = load_scenario(loaded, overrides={"golden": golden})
-        tuner, watched, status = tuner or loaded.device.default_tuner, None, None
+        tuner, watched = tuner or loaded.device.default_tuner, None
         with destination(outcome, loaded, out, serial, batch) as place:
             tape = tuning_tape(record, place.scenario, tuner, sampler)
             earlier = read_learned(learned) if learned else place.learned
@@ -84,7 +82,8 @@ def tune(
 
                 tape = watched = stack.enter_context(tuning_view(place.scenario, tape))
             run = TuningRun(place.scenario, tuner, tape, earlier, sampler, sampler_points)
-            try:
+
+            def work() -> TuneResult:
                 with tuning_progress(loaded) as show_progress:
 
                     def on_measurement(measurement: Measurement) -> None:
@@ -92,14 +91,10 @@ def tune(
                         if watched:
                             watched.add(measurement)
 
-                    run.run(on_measurement)
-            except BaseException as error:
-                if run.result is None:
-                    raise
-                status = status_of(error) or Status.MISSED
-            result = run.result
-            assert result is not None
+                    return run.run(on_measurement)
+
+            result, status = ending(run, work)
             place.publish(result)
         if watched and status not in (Status.INTERRUPTED, Status.TERMINATED):
             watched.end(verdict_line(result), result.tuned)
-    raise typer.Exit(status or (Status.DONE if result.tuned else Status.MISSED))
+    raise typer.Exit(status)

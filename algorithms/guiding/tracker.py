@@ -7,7 +7,6 @@ still and the fit is poor does the `Observer` search afresh.
 """
 
 from dataclasses import replace
-from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -17,16 +16,16 @@ from numpy.typing import NDArray
 from ...models.arrays import RealArray
 from ...models.coupling import CoupledFilter
 from ...models.tunable import TunableFilter
-from ..fitting.extract import with_second_port_turned
 from ..fitting.traces import Traces, noise_rms
 from ..tuning.far_off import fit_far_off, is_opaque
 from ..tuning.observer import Observer
+from ..tuning.search import shifted_fits
 
 # What a coupling matrix may miss of a measured or field-solved filter, rms.
 _MODEL_ERROR = 0.003
 # How far an entry may move in one sweep if no screw is thought to move it, and if one is.
 _RESTING, _TURNED = 0.03, 0.5
-_STEPS, _START_POINTS = 8, 200
+_STEPS = 8
 _LEAPS = np.linspace(-1.2, 1.2, 13)
 # A fit that misses by more than this, rms, has a resonator in the wrong place.
 _LOST = 0.02
@@ -70,7 +69,11 @@ class Tracker:
         self.trusted = self._observed(first, expected, sigma)
         """The last fit of a sweep in which nothing moved."""
         if self.trusted.rms_error > self._good_rms and is_opaque(traces):
-            self.trusted = self._shifted(self.trusted)
+            for model in shifted_fits(reference, traces, self.trusted.model.ports, self._good_rms):
+                fit = self._fit(model, traces, traces.rms_error(model))
+                self.trusted = min(self.trusted, fit, key=_error)
+                if self.trusted.rms_error <= self._good_rms:
+                    break
         # Lossy enough ports would explain even a load, or a broken cable.
         self._most_loss_db = max(port.loss_db for port in self.trusted.model.ports) + 3
         self.latest = self.trusted
@@ -126,28 +129,6 @@ class Tracker:
             self._observer.expect_ports(trusted.model.ports)
             found = min(found, self._observed(self._sweep, trusted.offsets, sigma), key=_error)
         return found if found.rms_error < fit.rms_error / 2 else fit
-
-    def _shifted(self, best: Fit) -> Fit:
-        """Try the whole filter where the sweep transmits, with weaker couplings, as from flush."""
-        reference, traces = self.reference, best.traces.thinned(_START_POINTS)
-        power = np.abs(traces.values[1]) ** 2
-        centre = power @ traces.omega / max(power.sum(), 1e-12)
-        drawn = reference.model.matrix[reference.places]
-        for weaker, beyond in product((0.3, 0.45, 0.15), (0.0, 0.3)):
-            if best.rms_error <= self._good_rms:
-                break
-            shift = centre + np.copysign(beyond, centre)
-            start = reference.with_offsets(
-                reference.model, np.where(reference.resonators, -shift, -weaker * drawn)
-            )
-            start = replace(start, ports=best.model.ports)
-            start = min(start, with_second_port_turned(start), key=traces.rms_error)
-            refiner = reference.refiner(start, 2 * reference.unknown_sigma, known_ports=False)
-            model = refiner.anneal(traces, start, 2 * self._good_rms).model
-            best = min(
-                best, self._fit(model, best.traces, best.traces.rms_error(model)), key=_error
-            )
-        return best
 
     def _observed(self, sweep: skrf.Network, expected: RealArray, sigma: RealArray) -> Fit:
         seen = self._observer.observe(sweep, expected, sigma)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 
 import numpy as np
 
@@ -169,6 +170,22 @@ class Search:
         if with_sign_of_s21(model, traces) is model:
             return model
         return min([model, *self.lookalikes(model)[:3]], key=traces.rms_error)
+
+
+def shifted_fits(
+    reference: Reference, traces: Traces, ports: tuple[Port, Port], good_rms: float
+) -> Iterator[CoupledFilter]:
+    """Try the whole filter where the sweep transmits, with weaker couplings, as from flush."""
+    few, drawn = traces.thinned(_POINTS), reference.model.matrix[reference.places]
+    power = np.abs(few.values[1]) ** 2
+    centre = power @ few.omega / max(power.sum(), 1e-12)
+    for weaker, beyond in product((0.3, 0.45, 0.15), (0.0, 0.3)):
+        shift = centre + np.copysign(beyond, centre)
+        offsets = np.where(reference.resonators, -shift, -weaker * drawn)
+        start = replace(reference.with_offsets(reference.model, offsets), ports=ports)
+        start = with_sign_of_s21(start, few)
+        refiner = reference.refiner(start, 2 * reference.unknown_sigma, known_ports=False)
+        yield refiner.anneal(few, start, 2 * good_rms).model
 
 
 def _mirrored(model: CoupledFilter, group: list[int]) -> CoupledFilter:

@@ -4,7 +4,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mwbench.scenarios import tune
+from mwbench.algorithms.fitting.traces import Traces, three_traces
+from mwbench.algorithms.tuning.goal import GoldenGoal
+from mwbench.algorithms.tuning.reference import Reference
+from mwbench.algorithms.tuning.target import Target
+from mwbench.scenarios import load_scenario, tune
+from mwbench.scenarios.files.touchstone import network_of
 
 HERE = Path(__file__).parent
 
@@ -15,6 +20,8 @@ def test_ten_detuned_units_are_tuned_in_a_few_sweeps():
     assert all(result.tuned for result in results)
     assert max(result.true_error for result in results) <= 0.0125
     assert np.median([result.sweeps for result in results]) <= 6
+    # A complete sweep is slow, and between the first and the last it is seldom of use.
+    assert sum(m.complete for result in results for m in result.measurements[1:-1]) <= 3
 
 
 def test_a_seed_gives_the_same_run_twice():
@@ -69,6 +76,15 @@ def test_the_bends_of_a_coarse_trace_are_not_taken_for_noise():
     assert result.measurements[0].noise_margin > result.scenario.goal.epsilon
     assert result.tuned
     assert not result.false_claim
+
+
+def test_an_analysers_error_is_allowed_for_beyond_the_last_point_of_a_thinned_sweep():
+    design, grid_hz = load_scenario("ku12").device.design(), np.linspace(14e9, 15.5e9, 1001)
+    s = 0.97 * design.tuned.s_parameters(grid_hz)
+    seen = Traces(design.tuned.band, grid_hz[::3], three_traces(s[::3]))
+    goal = GoldenGoal(network_of(grid_hz, s))
+    target = Target(Reference.of_design(design), goal, design.tuned, seen)
+    assert target.usage(np.zeros(len(design.screws))) < 0.2
 
 
 def test_a_resonator_taken_for_the_wrong_side_does_not_blame_the_limit():

@@ -27,6 +27,8 @@ _IDLE_TURNS, _IDLE_TURNS_FROM_FLUSH = 3, 10
 """How long a whole kind may do nothing. A combline's coupling screws start in no field at all."""
 _SHALLOW_OMEGA, _WEAK_GAIN = 0.3, 0.4
 """Chance seldom puts every resonator this high, or makes a slope this share of the drawing's."""
+_TELLING_TURNS = 0.2
+"""A move this long that does nothing was not lost in a gearbox's backlash."""
 _DEGREES_OF_FREEDOM = 3
 _MOST_ROUNDS = 12
 
@@ -89,12 +91,34 @@ class ScrewModel:
             self._expect_steepening()
         self._seen[-len(offsets) :], self._seen_sigma[-len(offsets) :] = offsets, sigma
         self._seen_widening[-len(offsets) :], self._sure[-len(offsets) :] = 1, sure
+        if (woken := self._woken()).any():
+            self._put_down_to_stalls(woken)
         self._fit(_MOST_ROUNDS)
         if not self.moves and not self.backed_out:
             laws.start_at(self.offsets)
         if (turned := laws.grips * laws.senses < -3 * self._grip_sigma).any():
             laws.senses[turned] *= -1
             self._fit(_MOST_ROUNDS)
+
+    def _woken(self) -> NDArray[np.bool_]:
+        """Return the screws whose last move worked, after one that did nothing.
+
+        No law does that, unless the screw was so far out that it had yet to reach the field.
+        """
+        if self.backed_out or self.moves < 2 or not self._sure[-3:].all():
+            return np.zeros(len(self.offsets), dtype=bool)
+        turns, changes = (np.diff(each[-3:], axis=0) for each in (self._turns, self._seen))
+        effects = np.abs(np.linalg.solve(self.laws.mixing(), changes.T).T)
+        drawn = np.abs(self.laws.drawn * turns)
+        telling = (np.abs(turns) > _TELLING_TURNS) & (drawn > 3 * self._seen_sigma[-3:].max(axis=0))
+        worked = effects[1] > _WEAK_GAIN / 2 * drawn[1]
+        return telling.all(axis=0) & worked & (10 * effects[0] * drawn[1] < effects[1] * drawn[0])
+
+    def _put_down_to_stalls(self, screws: NDArray[np.bool_]) -> None:
+        """Doubt all the moves of these screws, and fit afresh: the laws have been bent to them."""
+        self._play_turns[:, screws] = np.abs(np.diff(self._turns, axis=0))[:, screws]
+        self.laws.values[:], self._errors[:] = self.laws.mean, 0
+        self._law_widening[:] = self._error_widening[:] = 1
 
     def _expect_steepening(self) -> None:
         self.backed_out = True

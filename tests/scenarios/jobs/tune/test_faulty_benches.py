@@ -20,6 +20,15 @@ def test_a_seized_screw_is_named_and_not_forced(screw):
     assert result.error <= 1.25 * min(each.error for each in result.measurements if each.complete)
 
 
+@pytest.mark.parametrize(("seed", "screw"), [(1, "CS-1"), (7, "R4")])
+def test_a_motor_that_stalls_for_two_moves_is_not_taken_for_a_weak_screw(seed, screw):
+    stall = {"screw": screw, "at": "0 s", "lasting": "20 s"}
+    result = tune("ku12", seed=seed, overrides={"disturbances.stall": stall})
+    assert result.tuned
+    assert result.sweeps <= 7
+    assert result.travelled_turns[screw] < 4.5
+
+
 @pytest.mark.parametrize(
     "overrides",
     [

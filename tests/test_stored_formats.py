@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from mwbench.drivers import PositionLostError
 from mwbench.scenarios import load_scenario, replay_bench
 from mwbench.scenarios.bench.links import read_positions
 from mwbench.scenarios.bench.playback import Player
@@ -47,6 +48,13 @@ def test_a_wire_log_from_before_the_analysers_state_was_kept_replays(mwbench, da
     with replay_bench(data(f"released-{dialect}-log.jsonl")) as bench:
         grids_hz = (None, [5e9, 5.1e9, 5.3e9, 5.35e9, 5.5e9], [5e9])
         assert [len(bench.vna.sweep(grid_hz)) for grid_hz in grids_hz] == [3, 5, 1]
+
+
+def test_a_wire_log_from_before_motors_went_in_convoy_replays(data):
+    with replay_bench(data("released-move-log.jsonl")) as bench:
+        with pytest.raises(PositionLostError):
+            bench.screws.turn({"R1": 0.2, "R2": -0.3, "R3": 0.25})
+        assert bench.screws.positions_turns["R2"] * 2048 == -355
 
 
 def test_a_later_release_extends_a_campaign_and_says_so(mwbench, monkeypatch):

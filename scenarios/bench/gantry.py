@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from ...drivers.interfaces import Clock
 from ...drivers.motion.grbl.motors import GantryMotors, GantrySetup
 from ...drivers.motion.motors import Motors, MotorWiring
 from ...twin.grbl import GrblBoard
@@ -15,6 +14,7 @@ from ..schema.devices.base import Travel
 from ..schema.gantry import GantrySpec
 from ..schema.scenario import Scenario
 from ..schema.wiring import gantry_places_mm
+from .links import Links
 from .mechanics import Mechanics
 
 # A desktop frame of the 3018 kind, with 200-step motors at 16 microsteps on 4 mm leads.
@@ -27,7 +27,7 @@ _Y_AS_BIT_DEG = 36_000.0
 
 
 def open_driver(
-    scenario: Scenario, clock: Clock, wiring: Mapping[str, MotorWiring], **link: Any
+    scenario: Scenario, links: Links, wiring: Mapping[str, MotorWiring], **link: Any
 ) -> Motors:
     motors, spec = scenario.instruments.motors, scenario.instruments.motors.gantry
     setup = GantrySetup(
@@ -38,7 +38,7 @@ def open_driver(
         spec.retry_mm,
         motors.steps_per_turn,
     )
-    return GantryMotors.open(next(iter(wiring.values())).port, setup, clock, **link)
+    return GantryMotors.open(next(iter(wiring.values())).port, setup, links.clock, **link)
 
 
 def build_twin(scenario: Scenario, world: World, travels: Mapping[str, Travel]) -> Mechanics:

@@ -37,6 +37,8 @@ class Links:
     positions: Mapping[str, Position] = field(default_factory=dict)
     save_positions: Callable[[dict[str, Position]], None] | None = None
     twin: Twin | None = None
+    convoys: bool = True
+    """False only in the replay of a log from before one motor was read for many."""
 
 
 class _RunClock:

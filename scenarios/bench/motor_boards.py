@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from ...drivers.interfaces import Clock
 from ...drivers.motion.firmata.motors import FirmataMotors
 from ...drivers.motion.motors import Motors, MotorWiring
 from ...models.motor import Motor
@@ -15,6 +14,7 @@ from ...twin.world import World
 from ..schema.devices.base import Travel
 from ..schema.scenario import Scenario
 from ..schema.wiring import board_count, motor_places, screw_specs
+from .links import Links
 from .mechanics import Mechanics, drivetrain_parts
 
 _FULL_STEPS = 200
@@ -22,10 +22,12 @@ _PULL_IN_TURNS_PER_S, _PULL_OUT_TURNS_PER_S = 1.25, 5.0  # Assumed, of a NEMA 17
 
 
 def open_driver(
-    scenario: Scenario, clock: Clock, wiring: Mapping[str, MotorWiring], **link: Any
+    scenario: Scenario, links: Links, wiring: Mapping[str, MotorWiring], **link: Any
 ) -> Motors:
     speed = scenario.instruments.motors.speed_steps_per_s
-    return FirmataMotors.open(wiring, clock, speed_steps_per_s=speed, **link)
+    return FirmataMotors.open(
+        wiring, links.clock, speed_steps_per_s=speed, convoys=links.convoys, **link
+    )
 
 
 def build_twin(scenario: Scenario, world: World, travels: Mapping[str, Travel]) -> Mechanics:

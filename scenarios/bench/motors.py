@@ -33,7 +33,7 @@ def open_motors(scenario: Scenario, links: Links, places: dict[str, Place]) -> M
     try:
         # With no motor there is nothing to open, and the boards' driver says so for any controller.
         controller = controller_named(spec.controller if wiring else "firmata")
-        return controller.open_driver(scenario, links.clock, wiring, **link)
+        return controller.open_driver(scenario, links, wiring, **link)
     except SettingError as error:
         raise InputError(f"instruments.motors: {error}") from None
 

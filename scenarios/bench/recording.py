@@ -27,6 +27,7 @@ import skrf
 from pyvisa.constants import StatusCode
 
 from ...drivers.operator import Connection, Request
+from ...models.arrays import RealArray
 from ..files.output import UnsavedWarning, append_whole, save_files
 from ..files.touchstone import network_of
 from ..schema.loader import scenario_data
@@ -56,7 +57,7 @@ class Tape:
     """What a run reads its outside world through. This one keeps nothing."""
 
     def keep(self, name: str, read: Callable[[], _Value]) -> _Value:
-        """Return `read()`, which must be JSON data."""
+        """Return `read()`, which must be JSON data or an array. A replay gives that as lists."""
         return read()
 
     def uses(self, feature: str) -> bool:
@@ -71,10 +72,10 @@ class Tape:
 
 
 def kept_network(tape: Tape, name: str, read: Callable[[], skrf.Network]) -> skrf.Network:
-    def rows() -> list[list[float]]:
+    def rows() -> RealArray:
         network = read()
         values = np.ascontiguousarray(network.s).reshape(-1, 4).view(float)
-        return np.column_stack([network.f, values]).tolist()
+        return np.column_stack([network.f, values])
 
     table = np.array(tape.keep(name, rows))
     return network_of(table[:, 0], table[:, 1:].copy().view(complex).reshape(-1, 2, 2))
@@ -135,7 +136,7 @@ class Recorder(Tape):
         return result
 
     def _event(self, link: str, kind: str, data: bytes = b"", **more: str) -> None:
-        event = {"time_s": round(self._clock.now_s, 6), "link": link, "event": kind}
+        event = {"time_s": round(self._clock.now_s * 1e6) / 1e6, "link": link, "event": kind}
         self._write(event | (spell(data) if data else {}) | more)
 
     def _write(self, line: dict[str, Any]) -> None:
@@ -150,7 +151,7 @@ class Recorder(Tape):
 
     def _take_lines(self) -> str:
         lines, self._unwritten = self._unwritten, []
-        return "".join(json.dumps(line) + "\n" for line in lines)
+        return "".join(json.dumps(line, default=np.ndarray.tolist) + "\n" for line in lines)
 
     def _finish(self) -> None:
         self._write({"keep": "complete", "value": True})

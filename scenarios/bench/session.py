@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -164,7 +165,7 @@ def open_links(
             return twin_links(twin or build_twin(scenario), opened)
         return real_links(scenario, opened, motors)
 
-    return tape.links(live, opened)
+    return replace(tape.links(live, opened), convoys=tape.uses("motor convoys"))
 
 
 def attach(

@@ -13,6 +13,9 @@ from mwbench.twin.links.protocol_mwbench import serial_port
 from mwbench.twin.physical.shaft import Shaft
 from mwbench.twin.world import World
 
+STEPS = 2048
+STRAY_STEPS = 20
+
 
 class Rig:
     """Screws S0, S1, … with no backlash, ten to a board, limited to one turn each way."""
@@ -53,3 +56,35 @@ class Rig:
 def make_rig():
     with ExitStack() as stack:
         yield partial(Rig, stack)
+
+
+def errors_steps(rig, screws):
+    true = rig.true_turns
+    return {name: abs(true[name] - screws[name].position_turns) * STEPS for name in screws}
+
+
+def assert_known(rig, screws):
+    rig.world.sleep(3)
+    assert rig.energised == []
+    for name, error in errors_steps(rig, screws).items():
+        assert error <= screws[name].doubt_turns * STEPS
+
+
+def damage_once(board, old, new):
+    receive, left = board.receive, [bytes.fromhex(old)]
+
+    def damaged(data):
+        if left and left[0] in data:
+            data = data.replace(left.pop(), bytes.fromhex(new), 1)
+        receive(data)
+
+    board.receive = damaged
+    return left
+
+
+def single_faults(frame):
+    """Yield the frame with each byte lost, and with each bit flipped."""
+    data = bytes.fromhex(frame)
+    for at, byte in enumerate(data):
+        for change in (b"", *(bytes([byte ^ 1 << bit]) for bit in range(8))):
+            yield (data[:at] + change + data[at + 1 :]).hex()

@@ -5,6 +5,10 @@ any motor. So each frame is followed by a question that shows its effect. A move
 starts, four times a second, and as soon as its arrival is overdue. At a count that does not fit,
 the board's motors are stopped and read until their answers agree. Only then does the move go on.
 
+Nothing but a message can change a motor's speed, and a question is itself a message that may be
+damaged. So motors that cruise form a `Convoy`, in which one is read for all. On a link that has
+ever shown damage, every motor is read every time.
+
 Moves are absolute and unramped, and counts are never zeroed. That keeps clear of the firmware's
 overshoot after a stop, and keeps the coil pattern in phase with the rotor.
 
@@ -32,8 +36,10 @@ This damage cannot be seen:
 - That zeroes a count within about 20 steps of 0, or reconfigures a motor whose count is 0. The
   position may be off by that many steps.
 - To three answers in a row, in the same way. The wrong count is believed.
-- To a command, if the board resets or the link fails before the next answer. The screw may be
-  outside its doubt, or its limits.
+- To a command, if the board resets or the link fails before that motor's next answer. The screw may
+  be outside its doubt, or its limits.
+- That changes a count by a few steps as a convoy forms, or a speed by under a fifth, if the board
+  resets or the link fails within 3 s. The screws may be outside their doubt.
 
 A board that boots in under 2 s, as a twin served faster than real time does, is not judged by the
 clock. A raised speed then goes unseen, and a doubt reaches to the move's target.
@@ -45,6 +51,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from ...errors import GarbledError, InstrumentError, InstrumentTimeoutError
 from ...interfaces import Clock
 from . import codec
+from .convoy import Convoy
 from .scheduler import Rest, Script, pause
 from .serial_line import Line
 from .step_count import CYCLE_STEPS, Pace, Track
@@ -71,6 +78,7 @@ class StepperBoard:
         clock: Clock,
         pins: Sequence[tuple[int, ...]],
         speed_steps_per_s: float,
+        convoys: bool,
     ) -> None:
         step_s = 1 / speed_steps_per_s
         self._pace = Pace(step_s, max(step_s, len(pins) / MOST_STEPS_PER_S))
@@ -92,6 +100,7 @@ class StepperBoard:
         self._troubled = True  # Nothing more is started until the board has been recovered.
         self._misfit = False  # The trouble began with a count that did not fit.
         self._noisy = False
+        self._convoys = convoys
         self._sure = True
         self._sure_s = 0.0  # No motor can have been led astray before this.
         self._zeros: list[codec.Count] | None = None
@@ -195,7 +204,36 @@ class StepperBoard:
             )
             if devices := watched():
                 yield from self._ask(b"", devices)
+                while convoy := self._convoy():
+                    if not (yield from self._cruise(convoy)):
+                        break
         self._note_if_sure()
+
+    def _convoy(self) -> Convoy | None:
+        """Call this when all that run have just been read."""
+        if self._convoys and self._pace.trusted and not (self._noisy or self._troubled):
+            running = {n: track for n, track in enumerate(self.tracks) if track.running}
+            if running and all(track.cruising for track in running.values()):
+                return Convoy(running, self._pace, self.line.asked_s)
+        return None
+
+    def _cruise(self, convoy: Convoy) -> Script[bool]:
+        """Watch a convoy, and say whether it ended with all its motors read and at one pace."""
+        line = self.line
+        rest = Rest(lambda: self._troubled or convoy.arrived() or line.broken, convoy.due_s)
+        while convoy.rounds_left:
+            self._sure = True
+            yield rest
+            if self._troubled or convoy.arrived():
+                return False
+            devices = convoy.to_read()
+            yield from self._ask(b"", devices)
+            if self._noisy or self._troubled:
+                return False
+            if not convoy.advance(devices, line.asked_s):
+                self._convoys = False
+                return False
+        return True
 
     def _note_if_sure(self) -> None:
         if not self._troubled and all(track.sure for track in self.tracks):
@@ -222,25 +260,31 @@ class StepperBoard:
         """Send frames, and then ask for these counts."""
         if self._troubled:
             return
-        line, topics = self.line, {codec.count_topic(device): device for device in devices}
+        line, topics = self.line, {}
+        for device in devices:
+            frames += codec.ask_count(device)
+            topics[codec.count_topic(device)] = device
         self._zeros = zeros = []
-        alarm = self._stops * any(track.running for track in self.tracks)
+        alarm = b""
+        for track in self.tracks:
+            if track.running:
+                alarm = self._stops
+                break
         try:
-            answers = yield from line.ask(
-                frames + b"".join(map(codec.ask_count, devices)), topics, alarm
-            )
+            answers = yield from line.ask(frames, topics, alarm)
         finally:
             if self._sure:
                 self._sure, self._sure_s = False, line.asked_s
         self._zeros = None
         self._troubled |= line.gave_alarm
-        for topic in topics.keys() - answers.keys():
+        missed = topics.keys() - answers.keys()
+        for topic in missed:
             track = self.tracks[topics[topic]]
             track.misses += 1
             self._noisy = True
             self._troubled |= track.misses >= _MOST_MISSES
-        if topics.keys() <= answers.keys() and not self._troubled:
-            line.banner_s = math.inf if line.banner_s < line.asked_s else line.banner_s
+        if line.banner_s < line.asked_s and not (missed or self._troubled):
+            line.banner_s = math.inf
         for zero in zeros:
             self._hear(zero)
 
@@ -297,7 +341,8 @@ class StepperBoard:
                 and reply.halted != (reply.device in stopped)
             ]
             stopped = {count.device for count in counts}
-            for device, steps, _ in counts:
+            for count in counts:
+                device, steps = count.device, count.steps
                 if heard[device][-1:] != [steps] or device not in stopped_s:
                     stopped_s[device] = line.heard_s
                 heard[device].append(steps)

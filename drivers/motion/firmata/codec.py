@@ -20,9 +20,9 @@ _STEPPER_MODE = 0x08
 _NO_MOTOR = 0x0A
 _LONGEST_REPLY_BYTES = 256
 _REPLY = re.compile(
-    rb"\xf0\x62(?P<kind>[\x06\x0a])(?P<device>[\x00-\x09])(?P<count>[\x00-\x7f]{5})\xf7"
-    rb"|\xf0\x6e(?P<pin>[\x00-\x7f]{3,4})\xf7"
-    rb"|\xf0\x79[\x00-\x7f]{0,%d}\xf7" % (_LONGEST_REPLY_BYTES - 3)
+    rb"\xf0(?:\x62[\x06\x0a][\x00-\x09][\x00-\x7f]{5}"
+    rb"|\x6e[\x00-\x7f]{3,4}"
+    rb"|\x79[\x00-\x7f]{0,%d})\xf7" % (_LONGEST_REPLY_BYTES - 3)
 )
 
 
@@ -43,7 +43,8 @@ def pin_topic(pin: int) -> Topic:
     return "pin", pin
 
 
-class Count(NamedTuple):
+@dataclass(slots=True)
+class Count:
     """A motor's step count: asked for, or sent when the motor has `halted`."""
 
     device: int
@@ -52,7 +53,7 @@ class Count(NamedTuple):
 
     @property
     def topic(self) -> Topic:
-        return (halt_topic if self.halted else count_topic)(self.device)
+        return "halt" if self.halted else "count", self.device
 
 
 class Pin(NamedTuple):
@@ -91,6 +92,7 @@ def move_to(device: int, steps: int) -> bytes:
     return _frame(0x03, device, *_septets(abs(steps)), 0x08 if steps < 0 else 0)
 
 
+@cache
 def switch_off(device: int) -> bytes:
     return _frame(0x04, device, 0)
 
@@ -137,25 +139,18 @@ class Decoder:
         self._rest = b""
 
     def feed(self, data: bytes) -> list[Reply]:
-        stream, end = self._rest + data, 0
+        stream = self._rest + data
         replies: list[Reply] = []
-        for match in _REPLY.finditer(stream):
-            end = match.end()
-            if count := match["count"]:
-                size = (
-                    count[0]
-                    | count[1] << 7
-                    | count[2] << 14
-                    | count[3] << 21
-                    | (count[4] & 7) << 28
-                )
-                steps = -size if count[4] & 0x08 else size
-                replies.append(Count(match["device"][0], steps, match["kind"] == b"\x0a"))
-            elif pin := match["pin"]:
-                replies.append(Pin(pin[0], pin[1] == _STEPPER_MODE))
+        for frame in _REPLY.findall(stream):
+            if frame[1] == 0x62:
+                _, _, kind, device, low, second, third, fourth, top, _ = frame
+                size = low + (second << 7) + (third << 14) + (fourth << 21) + ((top & 7) << 28)
+                replies.append(Count(device, -size if top & 0x08 else size, kind == 0x0A))
+            elif frame[1] == 0x6E:
+                replies.append(Pin(frame[2], frame[3] == _STEPPER_MODE))
             else:
                 replies.append(Banner())
-        self._rest = stream[end:][-_LONGEST_REPLY_BYTES:]
+        self._rest = stream.rpartition(b"\xf7")[2][-_LONGEST_REPLY_BYTES:]
         return replies
 
 

@@ -67,7 +67,9 @@ class FirmataMotors(Motors):
         speed_steps_per_s: float = 300.0,
         timeout_s: float = 5.0,
         open_port: Callable[..., serial.Serial] = serial.serial_for_url,
+        convoys: bool = True,
     ) -> Self:
+        """Without `convoys`, every motor that runs is read each time, as the first release did."""
         names = cls.by_port(wiring)
         if not 1 <= speed_steps_per_s <= MOST_STEPS_PER_S:
             raise SettingError(
@@ -81,6 +83,7 @@ class FirmataMotors(Motors):
                 clock,
                 [wiring[name].pins for name in names[port]],
                 speed_steps_per_s,
+                convoys,
             )
             for port in names
         }

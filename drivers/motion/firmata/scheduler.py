@@ -5,29 +5,33 @@ the order of events exactly, but not every reading of the clock. So the scripts 
 one timer between them: the clock decides when a round ends, and never which script goes next.
 """
 
-from collections.abc import Callable, Collection, Generator, Mapping
-from typing import NamedTuple, Protocol, TypeVar
+import math
+from collections.abc import Callable, Generator, Mapping
+from dataclasses import dataclass
+from typing import Protocol, TypeVar
 
 from ...interfaces import Clock
 
-_SHORTEST_NAP_S = 0.002
+_SHORTEST_NAP_S, _LONGEST_NAP_S = 0.002, 0.01
 _MOST_READS = 4096  # A line that never falls silent must not hold a round open.
 _Result = TypeVar("_Result")
 
 
-class Wait(NamedTuple):
+@dataclass(slots=True)
+class Wait:
     """Go on when `done()`, or after `for_s`."""
 
     done: Callable[[], bool]
     for_s: float
 
 
-class Rest(NamedTuple):
+@dataclass(slots=True)
+class Rest:
     """Go on when `done()`, at `until_s()`, or sooner: whenever another script does."""
 
     done: Callable[[], bool]
     until_s: Callable[[], float]
-    nap_s: float
+    nap_s: float = math.inf
 
 
 Script = Generator[Wait | Rest, None, _Result]
@@ -50,61 +54,69 @@ def run_together(scripts: Mapping[_Line, Script[None]], clock: Clock) -> None:
     waits: dict[_Line, Wait] = {}
     rests: dict[_Line, Rest] = {}
     due = list(scripts)
-    while due or waits or rests:
+    while True:
+        sent = not due
         for line in due:
-            waits.pop(line, None)
-            rests.pop(line, None)
             step = next(scripts[line], None)
             if isinstance(step, Wait):
-                waits[line] = step
+                waits[line], sent = step, True
             elif step:
                 rests[line] = step
-        if waits and rests:
-            due = list(rests)
-        elif waits and due and not any(line in waits for line in due):
-            due = list(waits)  # Only something sent marks the end of a round in a log.
-        elif waits:
-            due = _wait(waits, clock)
-        elif due := list(rests):
-            _listen(
-                due,
-                clock,
-                lambda: any(rest.done() for rest in rests.values()),
-                lambda: min(rest.until_s() for rest in rests.values()),
-                min(rest.nap_s for rest in rests.values()),
-            )
+        if rests:
+            if not waits:
+                _rest(rests, clock)
+            due, rests = list(rests), {}
+        elif not waits:
+            return
+        elif sent:
+            due, waits = _wait(waits, clock)
+        else:  # Only something sent marks the end of a round in a log.
+            due, waits = list(waits), {}
 
 
-def _wait(waits: dict[_Line, Wait], clock: Clock) -> list[_Line]:
-    """Wait for one round, take it off every wait, and return the lines whose wait is over."""
-    round_s = min(wait.for_s for wait in waits.values())
-    until_s = clock.now_s + round_s
-    _listen(
-        waits,
-        clock,
-        lambda: all(wait.done() for wait in waits.values()),
-        lambda: until_s,
-        min(round_s / 5, 0.01),
-    )
-    waits.update({line: Wait(done, for_s - round_s) for line, (done, for_s) in waits.items()})
-    return [line for line, wait in waits.items() if wait.for_s <= 0 or wait.done()]
-
-
-def _listen(
-    lines: Collection[Listener],
-    clock: Clock,
-    done: Callable[[], bool],
-    until_s: Callable[[], float],
-    nap_s: float,
-) -> None:
-    reads = 0
-    while not done() and reads < _MOST_READS:
-        end_s = until_s()  # Only something heard can change this, or `done`.
-        while True:
-            looked_s = clock.now_s  # Before the look, in case this program is held up after it.
-            if any(line.listen() for line in lines):
+def _wait(waits: dict[_Line, Wait], clock: Clock) -> tuple[list[_Line], dict[_Line, Wait]]:
+    """Wait for one round. Return the lines whose wait is over, and what is left of the others."""
+    round_s = min([wait.for_s for wait in waits.values()])
+    until_s, nap_s = clock.now_s + round_s, min(max(round_s / 5, _SHORTEST_NAP_S), _LONGEST_NAP_S)
+    lines = list(waits)
+    for _ in range(_MOST_READS):
+        for wait in waits.values():
+            if not wait.done():
                 break
-            if looked_s >= end_s:
+        else:
+            return list(waits), {}
+        if not _listen(lines, clock, until_s, nap_s):
+            break
+    left = {
+        line: Wait(wait.done, wait.for_s - round_s)
+        for line, wait in waits.items()
+        if wait.for_s > round_s and not wait.done()
+    }
+    return [line for line in waits if line not in left], left
+
+
+def _rest(rests: dict[_Line, Rest], clock: Clock) -> None:
+    lines = list(rests)
+    for _ in range(_MOST_READS):
+        end_s = nap_s = math.inf
+        for rest in rests.values():
+            if rest.done():
                 return
-            clock.sleep(min(max(nap_s, _SHORTEST_NAP_S), max(end_s - clock.now_s, 1e-9)))
-        reads += 1
+            end_s, nap_s = min(end_s, rest.until_s()), min(nap_s, rest.nap_s)
+        if not _listen(lines, clock, end_s, max(nap_s, _SHORTEST_NAP_S)):
+            return
+
+
+def _listen(lines: list[_Line], clock: Clock, end_s: float, nap_s: float) -> bool:
+    """Wait until one line has heard something, and say whether that was by `end_s`."""
+    while True:
+        looked_s = clock.now_s  # Before the look, in case this program is held up after it.
+        for line in lines:
+            if line.listen():
+                lines.remove(line)  # The others are likelier to be next.
+                lines.append(line)
+                return True
+        if looked_s >= end_s:
+            return False
+        left_s = end_s - clock.now_s
+        clock.sleep(nap_s if left_s > nap_s else left_s if left_s > 1e-9 else 1e-9)

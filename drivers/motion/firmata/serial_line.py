@@ -48,6 +48,8 @@ class Line:
         """When the first sign of a reboot came, since this was last set to infinity."""
         self.silent_s = math.inf
         """How long the board said nothing after its port was opened."""
+        self.broken = True
+        """Whether the port is closed or has failed."""
         self.gave_alarm = False
         """Whether the last `ask` sent its `alarm`."""
         self.after_reset = b""
@@ -64,10 +66,6 @@ class Line:
         self._echo_pins = itertools.cycle(_ECHO_PINS)
         self._usual_echoes = 0
         self._cut_off = False  # The last question was given up, so its answers may yet come.
-
-    @property
-    def broken(self) -> bool:
-        return self._serial is None or self._failure is not None
 
     def open(self) -> Script[None]:
         """Open the port, or wait for it to come back, and let the board boot."""
@@ -88,7 +86,7 @@ class Line:
                     raise self._gone(error) from error
             self._reopens += 1
             yield from pause(_REOPEN_S)
-        self._reopens = 0
+        self._reopens, self.broken = 0, False
         self._failure, self._decoder, self._answers = None, codec.Decoder(), {}
         self._opened_s, self.silent_s = self._now_s(), math.inf
         # Bytes sent too early would go to the bootloader. No banner: the board did not reboot.
@@ -105,22 +103,28 @@ class Line:
         if self._cut_off and topics:
             yield from self.ask(b"")
         self._cut_off = True
-        pin = next(pin for pin in self._echo_pins if codec.pin_topic(pin) not in topics)
-        echo, answers = codec.ask_pin(pin), {}
+        while (echoed := codec.pin_topic(next(self._echo_pins))) in topics:
+            pass
+        answers: dict[codec.Topic, codec.Reply] = {}
         self._answers, self.gave_alarm = answers, False
-        wanted = set(topics) or {codec.pin_topic(pin)}
+        answered, wanted = answers.keys(), set(topics) or {echoed}
 
         def over() -> bool:
-            return wanted <= answers.keys() or codec.pin_topic(pin) in answers or self.broken
+            return wanted <= answered or echoed in answers or self.broken
 
-        batch += b"" if topics else echo
+        def woken() -> bool:
+            return wanted <= answered or echoed in answers or self.broken or codec.BANNER in answers
+
+        if not topics:
+            batch += codec.ask_pin(echoed[1])
         if self._write(batch):
             self.asked_s = self._now_s() - len(batch) * _BITS_PER_BYTE / self.baud
         waited_s, echoes = 0.0, 0
         while True:
             gap_s = _ANSWER_S if echoes < _QUICK_ECHOES else min(waited_s, _LONGEST_GAP_S)
-            gap_s = min(gap_s, self._timeout_s - waited_s)
-            yield Wait(lambda: over() or codec.BANNER in answers, gap_s)
+            if gap_s > self._timeout_s - waited_s:
+                gap_s = self._timeout_s - waited_s
+            yield Wait(woken, gap_s)
             if over():
                 break
             if not answers.pop(codec.BANNER, None):
@@ -135,24 +139,23 @@ class Line:
             echoes += 1
             overdue = echoes > self._usual_echoes + 3
             self.gave_alarm |= overdue and bool(alarm)
-            self._write(alarm * overdue + echo)
+            self._write(alarm * overdue + codec.ask_pin(echoed[1]))
         self._usual_echoes, self._cut_off = max(echoes, self._usual_echoes - 1), False
         if self.broken:
             yield from self.open()
         return answers
 
     def listen(self) -> bool:
-        if self._serial is None or self._failure:
-            return False
         try:
-            if not (waiting := self._serial.in_waiting):
+            if (port := self._serial) is None or self.broken or not (waiting := port.in_waiting):
                 return False
-            data = self._serial.read(waiting)
+            data = port.read(waiting)
         except OSError as error:
-            self._failure = error
+            self._failure, self.broken = error, True
             return True
         self.heard_s = self._now_s()
-        self.silent_s = min(self.silent_s, self.heard_s - self._opened_s)
+        if self.silent_s == math.inf:
+            self.silent_s = self.heard_s - self._opened_s
         for reply in self._decoder.feed(data):
             self._answers[reply.topic] = reply
             if isinstance(reply, codec.Count):
@@ -175,21 +178,21 @@ class Line:
             self._release()
 
     def _write(self, data: bytes) -> bool:
-        if self._serial is not None and not self._failure:
+        if self._serial is not None and not self.broken:
             try:
                 self._serial.write(data)
             except OSError as error:
-                self._failure = error
+                self._failure, self.broken = error, True
         return not self.broken
 
     def _release(self) -> None:
-        port, self._serial = self._serial, None
+        port, self._serial, self.broken = self._serial, None, True
         if port is not None:
             with suppress(OSError):
                 port.close()
 
     def _now_s(self) -> float:
-        return round(self._clock.now_s, 6)
+        return round(self._clock.now_s * 1e6) / 1e6
 
     def _gone(self, error: Exception) -> InstrumentError:
         if self._failure:

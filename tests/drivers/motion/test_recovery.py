@@ -5,6 +5,7 @@ import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule
+from motor_rig import STEPS, STRAY_STEPS, assert_known, damage_once, single_faults
 
 from mwbench.drivers.errors import (
     InstrumentError,
@@ -14,8 +15,6 @@ from mwbench.drivers.errors import (
 )
 from mwbench.scenarios import open_bench, replay_bench
 
-STEPS = 2048
-STRAY_STEPS = 20
 LIMIT_STEPS = 256
 EXACT = {
     "instruments.motors.twin": {"backlash_steps": 0, "steps_per_turn": STEPS},
@@ -30,38 +29,6 @@ FAULTS = {
     "disconnection": {"link": "motors", "rate_per_s": 0.2, "lasting": 0.5},
     "board-reboot": {"rate_per_s": 0.3},
 }
-
-
-def errors_steps(rig, screws):
-    true = rig.true_turns
-    return {name: abs(true[name] - screws[name].position_turns) * STEPS for name in screws}
-
-
-def assert_known(rig, screws):
-    rig.world.sleep(3)
-    assert rig.energised == []
-    for name, error in errors_steps(rig, screws).items():
-        assert error <= screws[name].doubt_turns * STEPS
-
-
-def damage_once(board, old, new):
-    receive, left = board.receive, [bytes.fromhex(old)]
-
-    def damaged(data):
-        if left and left[0] in data:
-            data = data.replace(left.pop(), bytes.fromhex(new), 1)
-        receive(data)
-
-    board.receive = damaged
-    return left
-
-
-def single_faults(frame):
-    """Yield the frame with each byte lost, and with each bit flipped."""
-    data = bytes.fromhex(frame)
-    for at, byte in enumerate(data):
-        for change in (b"", *(bytes([byte ^ 1 << bit]) for bit in range(8))):
-            yield (data[:at] + change + data[at + 1 :]).hex()
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,7 @@ than its pull-out speed.
 """
 
 import math
-from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -28,6 +27,9 @@ TOOTH_COUNT_STEPS_PER_TURN = 25792 / 405 * 32
 
 # Times are differences of floats, so a rate exactly at a limit may come out just above it.
 _ROUNDING = 1e-6
+
+Train = tuple[float, float, int]
+"""When the first of some evenly spaced patterns comes, the seconds between them, and how many."""
 
 
 @dataclass(frozen=True)
@@ -53,9 +55,11 @@ class Motor:
         >>> Motor().follows(400.0, 0.0), Motor().follows(400.0, 300.0)
         (False, True)
         """
+        rate = abs(field_steps_per_s) / (1 + _ROUNDING)
+        if rate <= self.pull_in_steps_per_s:
+            return True
         helping = rotor_steps_per_s if rotor_steps_per_s * field_steps_per_s > 0 else 0.0
-        limit = min(math.hypot(helping, self.pull_in_steps_per_s), self.pull_out_steps_per_s)
-        return abs(field_steps_per_s) <= limit * (1 + _ROUNDING)
+        return rate <= min(math.hypot(helping, self.pull_in_steps_per_s), self.pull_out_steps_per_s)
 
 
 @dataclass(frozen=True)
@@ -109,7 +113,8 @@ def field_steps(coils: int) -> float | None:
     return (round(math.atan2(y, x) / (math.pi / 4)) - 1) % 8 / 2
 
 
-class Pose(NamedTuple):
+@dataclass(slots=True)
+class Pose:
     """The state of a drivetrain. Positions are in full steps, clockwise from where it started."""
 
     rotor_steps: float = 0.0
@@ -120,8 +125,18 @@ class Pose(NamedTuple):
     stalled_at_steps: float | None = None
     """The place about which the rotor shakes while the field is too fast for it."""
 
+    def shifted(self, steps: float) -> "Pose":
+        return replace(
+            self, rotor_steps=self.rotor_steps + steps, screw_steps=self.screw_steps + steps
+        )
 
-class Stretch(NamedTuple):
+    @property
+    def motion(self) -> tuple[float | None, float, float | None]:
+        return self.field_steps, self.rotor_steps_per_s, self.stalled_at_steps
+
+
+@dataclass(slots=True)
+class Stretch:
     """`length` evenly timed screw positions: `path_steps` repeated, `gain_steps` on each time."""
 
     start_s: float
@@ -203,8 +218,8 @@ class Drivetrain:
         if moved := after.rotor_steps - before.rotor_steps:
             rotor = after.rotor_steps - math.copysign(CYCLE_STEPS, moved)
             rotor = min(max(rotor, self._lowest_steps), self._highest_steps)
-            after = after._replace(
-                rotor_steps=rotor, screw_steps=self._dragged(before.screw_steps, rotor)
+            after = replace(
+                after, rotor_steps=rotor, screw_steps=self._dragged(before.screw_steps, rotor)
             )
         return after, [Stretch(at_s, 1.0, 1, (self.true_steps(after.screw_steps),), 0.0)]
 
@@ -217,6 +232,10 @@ class Drivetrain:
         """Return screw positions in turns, on the scale of the end stops."""
         turns = self._start_turns + screw_steps / self._motor.steps_per_turn
         return turns.clip(self._linkage.min_turns, self._linkage.max_turns)
+
+    def resting_turns(self, pose: Pose) -> float:
+        turns = self._start_turns + self.true_steps(pose.screw_steps) / self._motor.steps_per_turn
+        return min(max(turns, self._linkage.min_turns), self._linkage.max_turns)
 
     def run(
         self,
@@ -237,7 +256,7 @@ class Drivetrain:
         if self._condition.stalled:
             return Pose(pose.rotor_steps, pose.screw_steps, fields[(count - 1) % period]), []
         stretches: list[Stretch] = []
-        trail: deque[Pose] = deque(maxlen=period + 1)
+        trail: list[Pose] = []
         on_beat = abs(pause_s - interval_s) <= _ROUNDING * interval_s
         done = 0
         while done < count:
@@ -247,7 +266,7 @@ class Drivetrain:
             # A short glide would hide the cycle of a rotor that rattles against an end stop.
             if free > period or free == left:
                 field = fields[(done + free - 1) % period]
-                pose = self._glide(pose, field, stride, free, at_s, interval_s, stretches)
+                pose = self._glide(pose, field, stride, [(at_s, interval_s, free)], stretches)
                 done += free
                 trail.clear()
             elif len(trail) > period and (cycles := self._repeats(trail, left // period)):
@@ -256,7 +275,7 @@ class Drivetrain:
                 if gain or min(path) < max(path):
                     stretches.append(Stretch(at_s, interval_s, cycles * period, path, gain))
                 shift = cycles * gain
-                pose = Pose(pose.rotor_steps + shift, pose.screw_steps + shift, *pose[2:])
+                pose = pose.shifted(shift)
                 done += cycles * period
                 trail.clear()
             else:
@@ -264,18 +283,38 @@ class Drivetrain:
                 if pose.screw_steps != before.screw_steps:
                     stretches.append(Stretch(at_s, interval_s, 1, (pose.screw_steps,), 0.0))
                 done += 1
-                trail.append(pose)
+                trail = [*trail[-period:], pose]
+        return pose, self._as_gripped(stretches)
+
+    def coast(
+        self, pose: Pose, coils: tuple[int, ...], trains: list[Train]
+    ) -> tuple[Pose, list[Stretch]] | None:
+        """Do as `run` would for each train in turn, if the rotor simply keeps in step with all.
+
+        No train may begin sooner after the last pattern than its own interval.
+        """
+        fields, stride = _fields(coils, self._reversed, self._phase_steps)
+        _, intervals_s, counts = zip(*trains, strict=True)
+        count, standing = sum(counts), Pose(pose.rotor_steps, 0.0, pose.field_steps)
+        free = self._free_steps(standing, fields[0], stride, min(intervals_s), count)
+        if free < count or self._condition.stalled:
+            return None
+        stretches: list[Stretch] = []
+        pose = self._glide(pose, fields[(count - 1) % len(fields)], stride, trains, stretches)
+        return pose, self._as_gripped(stretches)
+
+    def _as_gripped(self, stretches: list[Stretch]) -> list[Stretch]:
         if self._grip != 1 or self._gripped_at_steps != (0, 0):
-            stretches = [
-                Stretch(at_s, each_s, length, tuple(map(self.true_steps, path)), self._grip * gain)
-                for at_s, each_s, length, path, gain in stretches
-            ]
-        return pose, stretches
+            for stretch in stretches:
+                stretch.path_steps = tuple(map(self.true_steps, stretch.path_steps))
+                stretch.gain_steps *= self._grip
+        return stretches
 
     def _step(self, pose: Pose, field: float | None, elapsed_s: float) -> Pose:
-        rotor, screw, last_field, rate, stalled_at = pose
+        rotor, screw = pose.rotor_steps, pose.screw_steps
         if field is None:
             return Pose(rotor, screw)
+        last_field, rate, stalled_at = pose.motion
         demand = 0.0 if last_field is None else _shortest(field - last_field) / elapsed_s
         if self._motor.follows(demand, rate):
             origin, rate, stalled_at = rotor, demand, None
@@ -295,48 +334,53 @@ class Drivetrain:
             self.reached_stop = True
 
     def _dragged(self, screw_steps: float, rotor_steps: float) -> float:
-        return min(
-            max(screw_steps, rotor_steps - self._ahead_steps), rotor_steps + self._behind_steps
-        )
+        if screw_steps < (pushed_steps := rotor_steps - self._ahead_steps):
+            return pushed_steps
+        pulled_steps = rotor_steps + self._behind_steps
+        return pulled_steps if pulled_steps < screw_steps else screw_steps
 
     def _free_steps(
         self, pose: Pose, field: float | None, stride: float, interval_s: float, most: int
     ) -> int:
         """Return for how many patterns, from `field` on, the rotor simply keeps in step."""
-        rotor, _, last_field, rate, _ = pose
+        rotor, last_field, rate = pose.rotor_steps, pose.field_steps, pose.rotor_steps_per_s
         if not stride or last_field is None or field != (last_field + stride) % CYCLE_STEPS:
             return 0
         if (rotor - last_field) % CYCLE_STEPS or not self._motor.follows(stride / interval_s, rate):
             return 0
         stop = self._highest_steps if stride > 0 else self._lowest_steps
-        return int(min((stop - rotor) / stride, most))
+        room = (stop - rotor) / stride
+        return most if room >= most else int(room)
 
     def _glide(
         self,
         pose: Pose,
         last_field: float | None,
         stride: float,
-        count: int,
-        start_s: float,
-        interval_s: float,
+        trains: list[Train],
         stretches: list[Stretch],
     ) -> Pose:
-        rotor = pose.rotor_steps + count * stride
+        rotor, screw, interval_s = pose.rotor_steps, pose.screw_steps, math.inf
+        for start_s, interval_s, count in trains:
+            rotor += count * stride
+            before, screw = screw, self._dragged(screw, rotor)
+            # The first steps only take up the backlash.
+            if pushing := math.ceil((screw - before) / stride):
+                pushing = pushing if pushing < count else count
+                start_s += (count - pushing) * interval_s
+                path = (screw - (pushing - 1) * stride,)
+                stretches.append(Stretch(start_s, interval_s, pushing, path, stride))
         self._head_for(pose.rotor_steps, rotor)
-        screw = self._dragged(pose.screw_steps, rotor)
-        # The first steps only take up the backlash.
-        pushing = min(math.ceil((screw - pose.screw_steps) / stride), count)
-        if pushing:
-            start_s += (count - pushing) * interval_s
-            path = (screw - (pushing - 1) * stride,)
-            stretches.append(Stretch(start_s, interval_s, pushing, path, stride))
         return Pose(rotor, screw, last_field, stride / interval_s)
 
-    def _repeats(self, trail: deque[Pose], most: int) -> int:
+    def _repeats(self, trail: list[Pose], most: int) -> int:
         """Return how many more times the cycle in `trail` will happen just as it did."""
         first, last = trail[0], trail[-1]
         gain = last.rotor_steps - first.rotor_steps
-        if first[2:] != last[2:] or abs(last.screw_steps - first.screw_steps - gain) > _ROUNDING:
+        if (
+            first.motion != last.motion
+            or abs(last.screw_steps - first.screw_steps - gain) > _ROUNDING
+        ):
             return 0
         if not gain:
             return most

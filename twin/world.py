@@ -7,6 +7,7 @@ queue until the reply arrives or the timeout is reached.
 import math
 from collections.abc import Callable
 from heapq import heappop, heappush
+from operator import attrgetter
 from time import perf_counter
 from typing import Any
 
@@ -26,6 +27,12 @@ class _Environment(simpy.Environment):
         event: Any = action
         heappush(self._queue, (self._now + float(delay_s), NORMAL, next(self._eid), event))
 
+    def call_at(self, at_s: float, action: Callable[[], object]) -> None:
+        """A time in the past means now."""
+        event: Any = action
+        now_s = self._now
+        heappush(self._queue, (at_s if at_s > now_s else now_s, NORMAL, next(self._eid), event))
+
     def step(self) -> None:
         if self._queue and callable(action := self._queue[0][3]):
             self._now = heappop(self._queue)[0]
@@ -33,18 +40,32 @@ class _Environment(simpy.Environment):
         else:
             super().step()
 
-    def run_for(self, duration_s: float, done: Callable[[], object] | None) -> None:
-        """Run events for this long, or until `done()`. With no end and no event, return at once."""
-        queue, deadline_s = self._queue, self._now + float(duration_s)
-        while not (done and done()):
-            if not queue or queue[0][0] > deadline_s:
-                self._now = max(self._now, deadline_s) if deadline_s < math.inf else self._now
-                return
-            if callable(action := queue[0][3]):  # As `step` does, in the loop that runs the most.
+    def sleep(self, duration_s: float) -> None:
+        if not 0 <= duration_s < math.inf:
+            raise ValueError(f"cannot sleep for {duration_s} s")
+        queue, end_s = self._queue, self._now + float(duration_s)
+        while queue and (first := queue[0])[0] <= end_s:
+            if callable(action := first[3]):  # As `step` does, in the loop that runs the most.
                 self._now = heappop(queue)[0]
                 action()
             else:
                 super().step()
+        if self._now < end_s:
+            self._now = end_s
+
+    def run_until(self, done: Callable[[], object], timeout_s: float = math.inf) -> bool:
+        """Run events until `done()` is true, and say whether it is.
+
+        With no timeout and no event left, nothing can ever happen: that returns False at once.
+        """
+        queue, end_s = self._queue, self._now + float(timeout_s)
+        while not done():
+            if not queue or queue[0][0] > end_s:
+                if self._now < end_s < math.inf:
+                    self._now = end_s
+                return bool(done())
+            self.step()
+        return True
 
     def run_to(self, time_s: float, horizon_s: float, wall_deadline_s: float) -> bool:
         """Run the events up to `horizon_s`, then move the clock on to `time_s` if it is behind.
@@ -68,27 +89,13 @@ class World:
         self.env = _Environment(0.0)
         self._seed = seed
         self._streams: dict[str, np.random.Generator] = {}
-        self.call_later = self.env.call_later
+        self.call_later, self.call_at = self.env.call_later, self.env.call_at
+        self.sleep, self.run_until = self.env.sleep, self.env.run_until
 
-    @property
-    def now_s(self) -> float:
-        return self.env._now
+    now_s: float = property(attrgetter("env._now"))  # pyright: ignore[reportAssignmentType]
 
     def stream(self, name: str) -> np.random.Generator:
         """Return the random stream of one noise source."""
         if name not in self._streams:
             self._streams[name] = random_stream(self._seed, name)
         return self._streams[name]
-
-    def sleep(self, duration_s: float) -> None:
-        if not 0 <= duration_s < math.inf:
-            raise ValueError(f"cannot sleep for {duration_s} s")
-        self.env.run_for(duration_s, None)
-
-    def run_until(self, done: Callable[[], object], timeout_s: float = math.inf) -> bool:
-        """Run events until `done()` is true, and say whether it is.
-
-        With no timeout and no event left, nothing can ever happen: that returns False at once.
-        """
-        self.env.run_for(timeout_s, done)
-        return bool(done())

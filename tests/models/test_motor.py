@@ -102,6 +102,28 @@ def test_a_train_equals_its_steps(cycle, backlash, stop_steps, start_steps, reve
     np.testing.assert_allclose(*paths, atol=1e-12)
 
 
+@settings(max_examples=150)
+@given(
+    cycle=st.sampled_from([FULL, FULL[::-1], HALF, IN2_AND_IN3_SWAPPED]),
+    stop_steps=st.sampled_from([45.5, 2048]),
+    paces=st.lists(
+        st.tuples(st.sampled_from([120, 290, 300, 400]), st.integers(1, 40)), max_size=6
+    ),
+)
+def test_trains_together_equal_trains_in_turn(cycle, stop_steps, paces):
+    linkage = Linkage(13.5, -stop_steps / 2048, stop_steps / 2048)
+    together, in_turn = Shaft(Motor(), linkage), Shaft(Motor(), linkage)
+    trains, now_s, made = [], 0.0, 0
+    for steps_per_s, count in paces:
+        trains.append((now_s + 1 / steps_per_s, 1 / steps_per_s, count))
+        in_turn.drive(tuple(np.roll(cycle, -made).tolist()), *trains[-1])
+        now_s, made = now_s + count / steps_per_s, made + count
+    together.drive_trains(cycle, trains)
+    times_s = np.arange(1e-5, now_s + 0.01, 1e-3)
+    assert together.value_at(times_s) == pytest.approx(in_turn.value_at(times_s))
+    assert together.reached_stop == in_turn.reached_stop
+
+
 def test_the_past_of_a_long_move_is_kept():
     counter = Counter(Shaft(Motor(), Linkage()), bulk=False)
     counter.move(5000)

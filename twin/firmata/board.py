@@ -1,5 +1,6 @@
 """The board as a whole: booting, and a main loop that handles one message a pass."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
@@ -37,7 +38,7 @@ class FirmataBoard:
         self._has_steppers = steppers
         self._world = world
         self.faults = LinkFaults()
-        self._uart = Uart(world, self.faults, self._await_pass)
+        self._uart = Uart(world, self.faults)
         self._parser = Parser()
         self._pins = Pins(shafts)
         self._steppers = Steppers(world, self._pins, self._uart.send)
@@ -54,6 +55,7 @@ class FirmataBoard:
 
     def receive(self, data: bytes) -> None:
         self._uart.receive(data)
+        self._await_pass()
 
     def reboot(self) -> None:
         """Pull the reset line. Counts and configuration are lost, and the shafts stay put."""
@@ -66,31 +68,34 @@ class FirmataBoard:
         self._boot.cancel()
         self._busy_until_s = self._world.now_s + _BOOT_S
         self._boot.ring_by(self._busy_until_s)
+        self._await_pass()
 
     def _announce(self) -> None:
         for message in (_VERSION, _FIRMWARE, string_message("Booting device. Stand by...")):
             self._uart.send(message)
 
     def _await_pass(self) -> None:
-        if self._uart.received:
-            self._pass.ring_by(max(self._world.now_s, self._busy_until_s) + _READ_S)
+        if (readable_s := self._uart.readable_s) < math.inf:
+            busy_s = self._busy_until_s
+            self._pass.ring_by((readable_s if readable_s > busy_s else busy_s) + _READ_S)
 
     def _serve(self) -> None:
-        now_s = self._world.now_s
-        message = self._parser.take(self._uart.received)
-        if message is not None:
+        uart, steppers, now_s = self._uart, self._steppers, self._world.now_s
+        message = self._parser.take(uart.buffer(now_s))
+        if type(message) is Sysex and message.code == STEPPER_SYSEX and self._has_steppers:
+            steppers.handle(message.data, message.length, now_s)
+        elif message is not None:
             self._handle(message)
-        blocked_until_s = self._uart.blocked_until_s
-        if blocked_until_s > now_s:
-            self._steppers.hold_until(blocked_until_s)
-        passed_s = max(now_s, blocked_until_s) + self._steppers.load.pass_s
-        self._busy_until_s = max(self._busy_until_s, passed_s)
+        if (free_s := uart.blocked_until_s) > now_s:
+            steppers.hold_until(free_s)
+        else:
+            free_s = now_s
+        if (passed_s := free_s + steppers.load.pass_s) > self._busy_until_s:
+            self._busy_until_s = passed_s
         self._await_pass()
 
     def _handle(self, message: Message) -> None:
         match message:
-            case Sysex() if message.code == STEPPER_SYSEX and self._has_steppers:
-                self._steppers.handle(message.data, message.length)
             case Sysex() if message.code == _REPORT_FIRMWARE:
                 self._uart.send(_FIRMWARE)
             case Sysex():

@@ -72,7 +72,7 @@ class GeneralIo:
 
     def handle_sysex(self, message: Sysex) -> None:
         """Answer a query, with the code that follows the query's own."""
-        code, data, length = message
+        code, data, length = message.code, message.data, message.length
         if code == _CAPABILITY_QUERY:
             self._uart.send(sysex(code + 1, *(b for pin in PINS for b in _capabilities(pin))))
         elif code == _ANALOG_MAPPING_QUERY:
@@ -125,7 +125,7 @@ class GeneralIo:
             self._alarm.ring_by(ticks * self._sampling_s)
 
 
-def _unpack(data: bytes) -> int:
+def _unpack(data: bytes | bytearray) -> int:
     return sum(byte << 7 * n for n, byte in enumerate(data))
 
 

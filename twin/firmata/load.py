@@ -6,21 +6,23 @@ a pass, and passes grow with the steps in them, which caps the board near 4000 s
 The constants are fitted to timings of the real firmware on an emulated 16 MHz ATmega2560.
 """
 
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 _EMPTY_PASS_S = 39e-6
 _STEP_S = 244e-6
 _WAIT_PER_MOTOR_S = 20e-6
 
 
-class Load(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Load:
     wait_s: float
     pass_s: float
 
     def stretch_s(self, interval_s: float) -> float:
         """Return the time between steps that are meant to be `interval_s` apart."""
-        return max(interval_s + self.wait_s, self.pass_s)
+        waited_s = interval_s + self.wait_s
+        return waited_s if waited_s > self.pass_s else self.pass_s
 
 
 @lru_cache(maxsize=256)

@@ -6,6 +6,7 @@ Inside a frame only F7 and FF are special, so a frame that has lost its F7 swall
 """
 
 import re
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from .codec import END_SYSEX, START_SYSEX
@@ -39,11 +40,12 @@ class Command(NamedTuple):
     data: bytes = b""
 
 
-class Sysex(NamedTuple):
+@dataclass(slots=True)
+class Sysex:
     """A frame. `data` is the `length` bytes after the command, then whatever was left over."""
 
     code: int
-    data: bytes
+    data: bytearray
     length: int
 
 
@@ -65,10 +67,11 @@ class Parser:
         """Remove bytes from the front of `buffer` until one message is complete or none is left."""
         if self._framed is None and (whole := _WHOLE_FRAME.match(buffer)):
             # What the bytes would do one at a time.
-            framed = whole.end() - 2
-            self._store[:framed] = whole[1]
+            frame, store = whole[1], self._store
+            framed = len(frame)
+            store[:framed] = frame
             del buffer[: framed + 2]
-            return Sysex(self._store[0], bytes(self._store[1:]), framed - 1)
+            return Sysex(store[0], store[1:], framed - 1)
         for used, byte in enumerate(buffer, start=1):
             if (message := self._accept(byte)) is not None:
                 del buffer[:used]
@@ -94,7 +97,7 @@ class Parser:
     def _accept_framed(self, byte: int, framed: int) -> Message | None:
         if byte == END_SYSEX:
             self._framed = None
-            return Sysex(self._store[0], bytes(self._store[1:]), framed - 1) if framed else None
+            return Sysex(self._store[0], self._store[1:], framed - 1) if framed else None
         if framed == _STORE_BYTES:
             self._framed, self._missing = None, 0
             return Overlong()

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from functools import lru_cache
 
+from ...models.motor import Train
 from ..physical.shaft import Shaft
 from ..physical.step_driver import StepDriver
 
@@ -39,7 +40,8 @@ class Pins:
         for pins in shafts:
             if not 3 <= len(set(pins).intersection(DIGITAL_PINS)) == len(pins) <= 4:
                 raise ValueError(f"a motor needs 3 or 4 different pins from 2 to 69, not {pins}")
-        self._wiring = [(pin_set(at), at, shaft) for at, shaft in shafts.items() if len(at) == 4]
+        wiring = [(pin_set(at), at, shaft) for at, shaft in shafts.items() if len(at) == 4]
+        self._wired_to = lru_cache(256)(lambda pins: [each for each in wiring if each[0] & pins])
         self._drivers = {at: StepDriver(shaft) for at, shaft in shafts.items() if len(at) == 3}
         self._outputs = 0
         self._levels = 0
@@ -69,7 +71,8 @@ class Pins:
 
     def drive(self, pins: int, levels: int, at_s: float) -> None:
         """Make these pins outputs, with these levels."""
-        self._change(self._outputs | pins, self._levels & ~pins | levels, at_s)
+        if pins:
+            self._change(self._outputs | pins, self._levels & ~pins | levels, at_s)
 
     def pulse(self, pins: int, start_s: float, interval_s: float, count: int) -> None:
         """Send pulses, which are too short to move a motor on a ULN2003."""
@@ -78,22 +81,18 @@ class Pins:
             if (pins & self._outputs) >> step & 1:
                 driver.pulse(bool(high >> direction & 1), start_s, interval_s, count)
 
-    def play(
-        self, pins: int, levels: tuple[int, ...], start_s: float, interval_s: float, count: int
-    ) -> None:
-        """Write `count` evenly spaced values to `pins`, going round `levels`."""
+    def play(self, pins: int, levels: tuple[int, ...], trains: list[Train], count: int) -> None:
+        """Write values to `pins`, going round `levels`. The trains have `count` in all."""
         others = self._levels & ~pins
-        for wired, coil_pins, shaft in self._wiring:
-            if wired & pins:
-                coils = _coils(coil_pins, levels, others & wired, self._outputs & wired)
-                shaft.drive(coils, start_s, interval_s, count)
+        for wired, coil_pins, shaft in self._wired_to(pins):
+            coils = _coils(coil_pins, levels, others & wired, self._outputs & wired)
+            shaft.drive_trains(coils, trains)
         self._levels = others | levels[(count - 1) % len(levels)]
 
     def _change(self, outputs: int, levels: int, at_s: float) -> None:
         changed = (self._outputs & self._levels) ^ (outputs & levels)
-        for wired, coil_pins, shaft in self._wiring:
-            if wired & changed:
-                shaft.drive(_coils(coil_pins, (levels & wired,), 0, outputs & wired), at_s)
+        for wired, coil_pins, shaft in self._wired_to(changed):
+            shaft.drive(_coils(coil_pins, (levels & wired,), 0, outputs & wired), at_s)
         self._outputs, self._levels = outputs, levels
         if self._drivers:
             for (_, _, enable), driver in self._drivers.items():
@@ -101,7 +100,7 @@ class Pins:
             self.pulse(changed & outputs & levels, at_s, 1.0, 1)
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=4096)
 def _coils(pins: CoilPins, levels: tuple[int, ...], steady: int, outputs: int) -> tuple[int, ...]:
     """Return each of `levels`, with the `steady` pins high too, as a pattern of IN1 to IN4."""
     driven = [(level | steady) & outputs for level in levels]

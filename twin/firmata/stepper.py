@@ -7,21 +7,26 @@ is chosen after every step and after every command.
 
 The steps to come are planned as legs of equal intervals, so a cruise of any length is one leg.
 Legs hold the intervals that the firmware aims for; the main loop's load is added as they are run.
+That load changes whenever another motor starts or stops. So steps are counted in trains of one pace
+each, and several trains go to the pins together.
 """
 
 import math
 from collections import deque
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+from ...models.motor import Train
 from .load import Load
 from .pins import Pins
 from .winding import Winding
 
 _NO_RAMP_STEPS_PER_S2 = 1e6  # What the firmware uses when acceleration is "off".
 _PLANNED_LEGS = 256
+_HELD_TRAINS = 32
 
 
-class _Motion(NamedTuple):
+@dataclass(slots=True)
+class _Motion:
     position: int = 0
     direction: int = 1
     ramp_step: int = 0
@@ -29,14 +34,15 @@ class _Motion(NamedTuple):
     """Until the next step; 0 at rest."""
 
 
-class _Leg(NamedTuple):
+@dataclass(slots=True)
+class _Leg:
     steps: int
     interval_s: float
     after: _Motion
 
 
 class Stepper:
-    """Call `advance` up to the present before any other method."""
+    """Call `advance` up to the present before anything else, and `turn` too unless it is a move."""
 
     def __init__(self, pins: Pins, winding: Winding) -> None:
         self._pins = pins
@@ -45,6 +51,8 @@ class Stepper:
         self._target = 0
         self._acceleration = _NO_RAMP_STEPS_PER_S2
         self._legs: deque[_Leg] = deque()
+        self._trains: list[Train] = []
+        self._trains_from = (0, 1)  # A position and a direction.
         self._stepped_s = -math.inf
         self._paced = False
         self.top_interval_s = 1.0
@@ -76,8 +84,8 @@ class Stepper:
         self.move_to(target)
         self._paced = True
         if distance := target - self.position:
-            direction, interval_s = (1 if distance > 0 else -1), duration_s / abs(distance)
-            self._motion = self._motion._replace(direction=direction, interval_s=interval_s)
+            self._motion.direction = 1 if distance > 0 else -1
+            self._motion.interval_s = duration_s / abs(distance)
 
     def aim_to_stop(self) -> None:
         """Set the target to where braking would end. The speed is kept for the next move."""
@@ -113,38 +121,50 @@ class Stepper:
 
     def advance(self, now_s: float, load: Load) -> None:
         """Take the steps that are due by `now_s`."""
-        legs, winding = self._legs, self._winding
+        legs = self._legs
         while legs or self._plan():
-            steps, aimed_s, after = legs[0]
-            interval_s = load.stretch_s(aimed_s)
-            start_s = max(self._stepped_s + interval_s, self.ready_s)
+            leg, motion = legs[0], self._motion
+            interval_s = load.stretch_s(leg.interval_s)
+            if (start_s := self._stepped_s + interval_s) < self.ready_s:
+                start_s = self.ready_s
             if start_s > now_s:
                 return
-            due = min(int((now_s - start_s) / interval_s) + 1, steps)
-            position, direction, ramp_step, _ = self._motion
+            if not 0 < len(self._trains) < _HELD_TRAINS or motion.direction != self._trains_from[1]:
+                self.turn()
+                self._trains_from = motion.position, motion.direction
+            if (due := int((now_s - start_s) / interval_s) + 1) > leg.steps:
+                due = leg.steps
+            self._trains.append((start_s, interval_s, due))
             self._stepped_s = start_s + (due - 1) * interval_s
-            if due == steps:
-                self._motion = after
-                legs.popleft()
-            else:
-                ramp_step += 0 if self._paced else due
-                self._motion = _Motion(position + due * direction, direction, ramp_step, aimed_s)
-                legs[0] = _Leg(steps - due, aimed_s, after)
-            if winding.pulsed:
-                self._pins.write(winding.pins, winding.levels[direction < 0], start_s)
-                self._pins.pulse(winding.pulsed, start_s, interval_s, due)
-            else:
-                levels = winding.levels_from(position + direction, direction)
-                self._pins.play(winding.pins, levels, start_s, interval_s, due)
+            if due < leg.steps:
+                leg.steps -= due
+                motion.position += due * motion.direction
+                motion.ramp_step += 0 if self._paced else due
+                return
+            self._motion = legs.popleft().after
+
+    def turn(self) -> None:
+        """Put the steps that have been taken on the pins."""
+        if not (trains := self._trains):
+            return
+        self._trains, winding, (position, direction) = [], self._winding, self._trains_from
+        if winding.pulsed:
+            self._pins.write(winding.pins, winding.levels[direction < 0], trains[0][0])
+            for train in trains:
+                self._pins.pulse(winding.pulsed, *train)
+        else:
+            levels = winding.levels_from(position + direction, direction)
+            self._pins.play(winding.pins, levels, trains, abs(self._motion.position - position))
 
     def position_by(self, now_s: float, load: Load) -> int:
         """Return the count at this time. The steps of a cruise are left to be taken in bulk."""
         if self._legs:
-            steps, aimed_s, _ = self._legs[0]
-            interval_s = load.stretch_s(aimed_s)
-            start_s = max(self._stepped_s + interval_s, self.ready_s)
-            if 0 <= (made := (now_s - start_s) / interval_s) < steps - 1:
-                return self._motion.position + (int(made) + 1) * self._motion.direction
+            leg, motion = self._legs[0], self._motion
+            interval_s = load.stretch_s(leg.interval_s)
+            if (start_s := self._stepped_s + interval_s) < self.ready_s:
+                start_s = self.ready_s
+            if (made := (now_s - start_s) // interval_s + 1) < leg.steps:
+                return motion.position + int(made if made > 0 else 0) * motion.direction
         self.advance(now_s, load)
         return self.position
 
@@ -152,34 +172,33 @@ class Stepper:
         """Return the time of the last step planned. No move arrives sooner."""
         if not (self._legs or self._plan()):
             return self._stepped_s if self.arrived else math.inf
-        end_s = max(self._stepped_s, self.ready_s - load.stretch_s(self._legs[0].interval_s))
-        for steps, interval_s, _ in self._legs:
-            end_s += steps * load.stretch_s(interval_s)
+        end_s = self._stepped_s
+        for leg in self._legs:
+            interval_s = load.stretch_s(leg.interval_s)
+            if end_s + interval_s < self.ready_s:
+                end_s = self.ready_s - interval_s
+            end_s += leg.steps * interval_s
         return end_s
 
     def _revise(self, ramp_step: int) -> None:
-        position, direction, _, interval_s = self._motion
-        self._motion = self._next(_Motion(position, direction, ramp_step, interval_s))
+        self._motion = self._next(self._motion, self._motion.position, ramp_step)
         self._legs.clear()
 
     def _plan(self) -> bool:
         """Work out the next legs, and say whether there are any."""
-        motion = self._motion
-        while 0 < motion.interval_s < math.inf and len(self._legs) < _PLANNED_LEGS:
-            position, direction, ramp_step, interval_s = motion
-            ahead = (self._target - position) * direction
+        motion, legs = self._motion, self._legs
+        while 0 < (interval_s := motion.interval_s) < math.inf and len(legs) < _PLANNED_LEGS:
+            ahead = (self._target - motion.position) * motion.direction
             if self._paced:
                 if ahead > 0:
-                    self._legs.append(
-                        _Leg(ahead, interval_s, motion._replace(position=self._target))
-                    )
+                    legs.append(_Leg(ahead, interval_s, replace(motion, position=self._target)))
                 break
-            cruising = ramp_step > 0 and interval_s == self.top_interval_s
+            cruising = motion.ramp_step > 0 and interval_s == self.top_interval_s
             steps = max(ahead - self._braking_steps(motion), 1) if cruising else 1
-            position += steps * direction
-            motion = self._next(_Motion(position, direction, ramp_step + steps - 1, interval_s))
-            self._legs.append(_Leg(steps, interval_s, motion))
-        return bool(self._legs)
+            position = motion.position + steps * motion.direction
+            motion = self._next(motion, position, motion.ramp_step + steps - 1)
+            legs.append(_Leg(steps, interval_s, motion))
+        return bool(legs)
 
     def _braking_steps(self, motion: _Motion) -> int:
         if not motion.interval_s:
@@ -187,9 +206,9 @@ class Stepper:
         # Rounding must not turn exactly 125 steps into 124.
         return int(motion.interval_s**-2 / (2 * self._acceleration) + 1e-9)
 
-    def _next(self, motion: _Motion) -> _Motion:
-        """Choose the interval and direction of the next step."""
-        position, direction, n, interval_s = motion
+    def _next(self, motion: _Motion, position: int, n: int) -> _Motion:
+        """Choose the interval and direction of the next step, from here at step `n` of a ramp."""
+        direction, interval_s = motion.direction, motion.interval_s
         distance = self._target - position
         braking = self._braking_steps(motion)
         if distance == 0 and braking <= 1:

@@ -6,7 +6,6 @@ earliest time at which a move may end; then the others are re-timed for the ligh
 
 import math
 from collections.abc import Callable
-from enum import IntEnum
 
 from ..world import World
 from .alarm import Alarm
@@ -25,7 +24,9 @@ _FIRST_STEP_S = 0.2e-3  # From reading a move to its first step.
 _REPORT_S = 0.1e-3  # From the last step to the report.
 
 
-class _Code(IntEnum):
+class _Code:
+    """Not an enum, whose members take longer to look up than a question takes to answer."""
+
     CONFIGURE = 0x00
     ZERO = 0x01
     MOVE_BY = 0x02
@@ -57,11 +58,16 @@ class Steppers:
         self.load = loop_load(())
 
     def catch_up(self) -> None:
-        """Take every step that is due by now."""
+        """Take every step that is due by now, and let it reach the shafts."""
         if self._running:
-            now_s = self._world.now_s
+            self._count_steps(self._world.now_s)
             for motor in self._running:
-                motor.advance(now_s, self.load)
+                motor.turn()
+
+    def _count_steps(self, now_s: float) -> None:
+        load = self.load
+        for motor in self._running:
+            motor.advance(now_s, load)
 
     def hold_until(self, until_s: float) -> None:
         """Take no step before this time, because the main loop is held up elsewhere."""
@@ -82,20 +88,22 @@ class Steppers:
         self.reset()
         self._leaked = 0
 
-    def handle(self, data: bytes, length: int) -> None:
+    def handle(self, data: bytearray, length: int, now_s: float) -> None:
         """Carry out one message. Its arguments are read whether or not they were sent."""
-        code, number, arguments = data[0], data[1], data[2:]
+        code, number = data[0], data[1]
         if code == _Code.POSITION and (motor := self._motors.get(number)):
             # A question changes nothing, so the other motors can wait to be advanced.
             running = motor in self._running
-            position = (
-                motor.position_by(self._world.now_s, self.load) if running else motor.position
-            )
+            position = motor.position_by(now_s, self.load) if running else motor.position
             self._send(_count_message(code, number, position))
             if running and motor.arrived:
                 self._wake()
             return
-        self.catch_up()
+        arguments = bytes(data[2:])
+        if code == _Code.MOVE_TO:
+            self._count_steps(now_s)
+        else:
+            self.catch_up()
         if code == _Code.CONFIGURE and number < _DEVICES:
             self._configure(number, arguments, length - 2)
         elif code == _Code.GROUP_CONFIGURE and number < _GROUPS:
@@ -181,28 +189,37 @@ class Steppers:
         self._send(sysex(STEPPER_SYSEX, _Code.GROUP_ARRIVED, number))
 
     def _wake(self) -> None:
-        self.catch_up()
+        self._count_steps(self._world.now_s)
         self._review()
 
     def _review(self) -> None:
         """Report the moves that have ended, and set the pace and the alarm for the rest."""
-        for number in sorted(self._moving_groups):
+        if not (self._running or self._moving_motors or self._moving_groups):
+            return
+        groups, running = sorted(self._moving_groups), []
+        for number in groups:
             if all(motor.arrived for motor in self._groups[number]):
                 self._end_group_move(number)
         for number in sorted(self._moving_motors):
-            if self._motors[number].arrived:
+            if (motor := self._motors[number]).arrived:
                 self._end_move(number)
-        running = [self._motors[number] for number in sorted(self._moving_motors)]
-        for number in sorted(self._moving_groups):
+            else:
+                running.append(motor)
+        for number in groups:
             running += [m for m in self._groups[number] if not m.arrived and m not in running]
+        for motor in self._running:
+            if motor not in running:
+                motor.turn()
         self._running = running
-        self.load = loop_load(tuple([motor.cruise_interval_s for motor in running]))
+        self.load = load = loop_load(tuple([motor.cruise_interval_s for motor in running]))
         now_s, wake_s = self._world.now_s, math.inf
         for motor in running:
-            motor.ready_s = max(motor.ready_s, now_s)
-            wake_s = min(wake_s, motor.planned_until_s(self.load))
+            if motor.ready_s < now_s:
+                motor.ready_s = now_s
+            if (until_s := motor.planned_until_s(load)) < wake_s:
+                wake_s = until_s
         self._alarm.ring_by(wake_s + _REPORT_S)
 
 
 def _count_message(code: int, number: int, position: int) -> bytes:
-    return sysex(STEPPER_SYSEX, code, number, *encode_int(position))
+    return b"\xf0%c%c%c%b\xf7" % (STEPPER_SYSEX, code, number, encode_int(position))

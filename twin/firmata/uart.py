@@ -1,6 +1,8 @@
 """The board's serial port: 8N1, a small buffer each way, and no flow control."""
 
+import math
 import re
+from collections import deque
 from collections.abc import Callable
 
 from ..links.faults import LinkFaults
@@ -10,28 +12,36 @@ from ..world import World
 BAUD = 115200
 _BYTES_PER_S = BAUD / 10
 _BUFFER_BYTES = 63  # A ring of 64 keeps one place empty.
+_BUFFER_S = _BUFFER_BYTES / _BYTES_PER_S
 
-# A wire delivers a chunk when its last byte arrives. Cutting at the ends of messages gives each
-# its own arrival time, and lets the board read a long frame as it comes, at one event a message.
+# A piece arrives with its last byte. Cutting at the ends of messages gives each its own arrival
+# time, and lets the board read a long frame as it comes.
 _PIECE = re.compile(rb".[\x00-\x7f]{0,14}\xf7?", re.DOTALL)
 
 
 class Uart:
-    def __init__(self, world: World, faults: LinkFaults, on_receive: Callable[[], None]) -> None:
+    """Only a read makes room in the input buffer, so what arrives is put there only before one."""
+
+    def __init__(self, world: World, faults: LinkFaults) -> None:
         self._world = world
         self._faults = faults
-        timing = WireTiming(bytes_per_s=_BYTES_PER_S)
-        self._inward = Wire(world, timing, self._store)
-        self._outward = Wire(world, timing, self._deliver)
-        self._on_receive = on_receive
-        self.received = bytearray()
+        self._outward = Wire(world, WireTiming(bytes_per_s=_BYTES_PER_S), self._deliver)
+        self._coming: deque[tuple[float, bytes]] = deque()
+        self._received = bytearray()
         self.listener: Callable[[bytes], None] | None = None
-        faults.on_cut += self._inward.discard, self._outward.discard
+        faults.on_cut += self._lose_input, self._outward.discard
+
+    @property
+    def readable_s(self) -> float:
+        """When there next is something to read."""
+        if self._received:
+            return self._world.now_s
+        return self._coming[0][0] if self._coming else math.inf
 
     @property
     def blocked_until_s(self) -> float:
         """When the last `send` returns: the firmware waits while its output buffer is full."""
-        return self._outward.idle_at_s - _BUFFER_BYTES / _BYTES_PER_S
+        return self._outward.idle_at_s - _BUFFER_S
 
     def receive(self, data: bytes) -> None:
         """Take bytes that the host starts to send now."""
@@ -39,21 +49,32 @@ class Uart:
             return
         data, late_s = self._faults.commands.carry(data)
         # The delay comes before the serial line, so late bytes still arrive at its speed.
-        self._inward.idle_at_s = max(self._inward.idle_at_s, self._world.now_s + late_s)
+        coming, at_s = self._coming, self._world.now_s + late_s
+        if coming and coming[-1][0] > at_s:
+            at_s = coming[-1][0]
         for piece in _PIECE.findall(data):
-            self._inward.send(piece)
+            at_s += len(piece) / _BYTES_PER_S
+            coming.append((at_s, piece))
+
+    def buffer(self, now_s: float) -> bytearray:
+        """Return the input buffer, for the firmware to take bytes out of."""
+        coming, received = self._coming, self._received
+        while coming and coming[0][0] <= now_s:
+            received += coming.popleft()[1]
+        del received[_BUFFER_BYTES:]
+        return received
 
     def send(self, data: bytes) -> None:
         if not self._faults.down:
             self._outward.send(*self._faults.replies.carry(data))
 
     def reset(self) -> None:
-        self.received.clear()
+        self.buffer(self._world.now_s).clear()
         self._outward.discard()
 
-    def _store(self, piece: bytes) -> None:
-        self.received += piece[: _BUFFER_BYTES - len(self.received)]
-        self._on_receive()
+    def _lose_input(self) -> None:
+        self.buffer(self._world.now_s)
+        self._coming.clear()
 
     def _deliver(self, data: bytes) -> None:
         if data and self.listener is not None:

@@ -1,6 +1,7 @@
 """Which pins are high at each step count, as a configure message sets it up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from .pins import pin_set
 
@@ -49,6 +50,12 @@ class Winding:
 
     def levels_from(self, position: int, direction: int) -> tuple[int, ...]:
         """Return one cycle of levels, beginning with those for `position`."""
-        levels = self.levels[::direction]
-        first = (position if direction > 0 else -1 - position) % len(levels)
-        return levels[first:] + levels[:first]
+        return self._cycles[direction][position % len(self.levels)]
+
+    @cached_property
+    def _cycles(self) -> dict[int, list[tuple[int, ...]]]:
+        counts = range(period := len(self.levels))
+        return {
+            way: [tuple(self.levels[(at + way * n) % period] for n in counts) for at in counts]
+            for way in (1, -1)
+        }

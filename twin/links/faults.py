@@ -68,20 +68,19 @@ class LinkFaults:
         self.cuts = 0
         """How often it has gone down. A handle that was opened before the last time is dead."""
         self.on_cut: list[Callable[[], None]] = []
+        self.down = False
         self._outages = 0
-
-    @property
-    def down(self) -> bool:
-        return self._outages > 0
 
     def cut(self) -> None:
         self._outages += 1
+        self.down = True
         self.cuts += 1
         for action in self.on_cut:
             action()
 
     def mend(self) -> None:
         self._outages -= 1
+        self.down = self._outages > 0
 
 
 def latency(stream: np.random.Generator, delay_s: float, jitter_s: float) -> Fault:

@@ -44,6 +44,8 @@ class _Socket:
         board.faults.on_cut.append(self.release)
 
     def release(self) -> None:
+        if self.user:
+            self.user.plugged = None
         self.user = None
         self.board.listen(None)
 
@@ -72,6 +74,7 @@ class Serial(SerialBase):
     """Raising DTR reboots the board, and opening the port raises DTR unless `dtr` is false."""
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
+        self.plugged: _Socket | None = None
         self._received = bytearray()
         self._dtr_raised = False
         self._clear_baud = 0
@@ -83,22 +86,22 @@ class Serial(SerialBase):
             raise SerialException(f"could not open port {self.port}: no such board")
         if socket.user:
             raise SerialException(f"could not open port {self.port}: it is already open")
-        socket.user, self.is_open = self, True
+        socket.user, self.plugged, self.is_open = self, socket, True
         socket.board.listen(partial(self._store, socket.board.baud))
         self._received.clear()
         self._reconfigure_port()
         self._update_dtr_state()
 
     def close(self) -> None:
-        if (socket := _sockets.get(self.port or "")) and socket.user is self:
-            socket.release()
+        if self.plugged:
+            self.plugged.release()
         self.is_open = self._dtr_raised = False
 
     @property
     def in_waiting(self) -> int:
-        world = self._socket().world
+        socket = self.plugged or self._socket()
         if not self._received:
-            world.sleep(_POLL_S)
+            socket.world.sleep(_POLL_S)
         return len(self._received)
 
     @property
@@ -106,7 +109,11 @@ class Serial(SerialBase):
         return 0
 
     def read(self, size: int = 1) -> bytes:
-        socket, received = self._socket(), self._received
+        socket, received = self.plugged or self._socket(), self._received
+        if size == len(received):
+            whole = bytes(received)
+            received.clear()
+            return whole
         world = socket.world
         timeout_s = math.inf if self.timeout is None else self.timeout or _POLL_S
         deadline_s = world.now_s + timeout_s
@@ -127,9 +134,11 @@ class Serial(SerialBase):
 
     def write(self, b: "ReadableBuffer", /) -> int:
         """Send bytes, and return when the last has left."""
-        socket, data = self._socket(), bytes(b)
-        socket.board.receive(self._as_heard(data, self.baudrate, socket.board.baud))
-        socket.world.sleep(len(data) * _BITS_PER_BYTE / self.baudrate)
+        socket, data = self.plugged or self._socket(), bytes(b)
+        board, baud = socket.board, self._clear_baud or self.baudrate
+        clear = board.baud == self._clear_baud
+        board.receive(data if clear else self._as_heard(data, baud, board.baud))
+        socket.world.sleep(len(data) * _BITS_PER_BYTE / baud)
         return len(data)
 
     def reset_input_buffer(self) -> None:
@@ -143,12 +152,11 @@ class Serial(SerialBase):
         self._socket().world.sleep(duration)
 
     def _socket(self) -> _Socket:
+        if self.plugged:
+            return self.plugged
         if not self.is_open:
             raise PortNotOpenError
-        socket = _sockets.get(self.port or "")
-        if socket is None or socket.user is not self:
-            raise SerialException(f"{self.port} has been disconnected")
-        return socket
+        raise SerialException(f"{self.port} has been disconnected")
 
     def _store(self, baud: int, data: bytes) -> None:
         heard = data if baud == self._clear_baud else self._as_heard(data, baud, self.baudrate)

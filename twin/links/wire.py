@@ -40,9 +40,8 @@ class Wire:
             arrival_s = self._held_until_s
         if late_s:
             self._held_until_s = arrival_s
-        # A queue, because rounding may swap two arrival times that are nearly equal.
         self._in_flight.append(data)
-        self._world.call_later(arrival_s - now_s, self._arrive)
+        self._world.call_at(arrival_s, self._arrive)
 
     def discard(self) -> None:
         """Lose whatever has not arrived yet."""

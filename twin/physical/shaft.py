@@ -9,7 +9,7 @@ from functools import reduce
 import numpy as np
 
 from ...models.arrays import RealArray
-from ...models.motor import Condition, Drivetrain, Linkage, Motor, Pose, Stretch
+from ...models.motor import Condition, Drivetrain, Linkage, Motor, Pose, Stretch, Train
 
 # A move at one speed takes a few stretches however long it lasts, and a ramp takes one a step.
 _HISTORY_STRETCHES = 4096
@@ -50,7 +50,6 @@ class Shaft:
         self._driven_s = -math.inf
         self._history: deque[Stretch] = deque()
         self._oldest_steps = 0.0
-        self._resting_turns: float | None = None
         self._catch_up: Callable[[], None] = lambda: None
 
     def connect(self, catch_up: Callable[[], None]) -> None:
@@ -82,7 +81,8 @@ class Shaft:
         self, coils: tuple[int, ...], start_s: float, interval_s: float = 1.0, count: int = 1
     ) -> None:
         """Apply `count` patterns from `start_s` on, going round `coils` (IN1 is the top bit)."""
-        start_s = max(start_s, self._driven_s + _INSTANT_S)  # Two devices may share these pins.
+        if start_s < self._driven_s + _INSTANT_S:  # Two devices may share these pins.
+            start_s = self._driven_s + _INSTANT_S
         if not ((self._faults or self._worn_steps) and (stride := self._drivetrain.stride(coils))):
             self._run(coils, start_s, interval_s, count)
             return
@@ -90,22 +90,42 @@ class Shaft:
         done = 0
         while done < count:
             clear = min((fault.steps_to_slip - 1 for fault in self._faults), default=math.inf)
-            length, first = int(min(clear, count - done)) or 1, done % len(coils)
-            turned = coils[first:] + coils[:first]
+            length, turned = int(min(clear, count - done)) or 1, _from_place(coils, done)
             self._run(turned, start_s + done * interval_s, interval_s, length, slips=not clear)
             done += length
             for fault in self._faults:
                 fault.steps_to_slip = fault.steps_to_slip - length or fault.draw_slip()
 
+    def drive_trains(self, coils: tuple[int, ...], trains: list[Train]) -> None:
+        """Like `drive`, for trains that each carry on where the one before left off."""
+        for index, (start_s, interval_s, count) in enumerate(trains):
+            unhurried = start_s - self._driven_s > interval_s - _INSTANT_S
+            if (
+                unhurried
+                and not (self._faults or self._worn_steps or self._coils == 0)
+                and (coasted := self._drivetrain.coast(self._pose, coils, rest := trains[index:]))
+            ):
+                self._pose, stretches = coasted
+                start_s, interval_s, count = rest[-1]
+                self._coils = coils[(sum([train[2] for train in rest]) - 1) % len(coils)]
+                self._driven_s = start_s + (count - 1) * interval_s
+                self._remember(stretches)
+                return
+            self.drive(coils, start_s, interval_s, count)
+            coils = _from_place(coils, count)
+
+    def value_since(self, time_s: float) -> float | None:
+        """Return the screw's position in turns, unless it has moved since this time."""
+        self._catch_up()
+        if self._history and self._history[-1].end_s > time_s:
+            return None
+        return self._drivetrain.resting_turns(self._pose)
+
     def value_at(self, times_s: RealArray) -> RealArray:
         """Return the screw's position in turns. Before the history begins, it stood still."""
-        self._catch_up()
         earliest_s = times_s.min(initial=math.inf)
-        if not self._history or self._history[-1].end_s <= earliest_s:
-            if self._resting_turns is None:
-                resting_steps = self._drivetrain.true_steps(self._pose.screw_steps)
-                self._resting_turns = self._drivetrain.turns(np.array([resting_steps]))[0]
-            return np.full(times_s.shape, self._resting_turns)
+        if (turns := self.value_since(earliest_s)) is not None:
+            return np.full(times_s.shape, turns)
         steps = np.full(times_s.shape, self._oldest_steps)
         unknown = np.ones(times_s.shape, dtype=bool)
         for stretch in reversed(self._history):
@@ -133,9 +153,7 @@ class Shaft:
             self._pose, stretches = self._drivetrain.slip(before, self._pose, start_s)
         self._coils = coils[(count - 1) % len(coils)]
         self._driven_s = start_s + (count - 1) * interval_s
-        self._resting_turns = None
-        for stretch in stretches:
-            self._remember(stretch)
+        self._remember(stretches)
 
     def _wear(self, stride: float, count: int) -> None:
         """New play shows only at a reversal, so it is added there, however a move is cut up."""
@@ -149,15 +167,21 @@ class Shaft:
             if fault.wear_steps_per_turn:
                 worn[fault] = worn.get(fault, 0.0) + count * abs(stride)
 
-    def _remember(self, stretch: Stretch) -> None:
+    def _remember(self, stretches: list[Stretch]) -> None:
         history = self._history
-        if history and _continues(history[-1], stretch):
-            # Otherwise a client that polls a long move would push its start out of the history.
-            history[-1] = history[-1]._replace(length=history[-1].length + stretch.length)
-            return
-        history.append(stretch)
-        if len(history) > _HISTORY_STRETCHES:
+        for stretch in stretches:
+            if history and _continues(history[-1], stretch):
+                # Otherwise a client that polls a long move would push its start out of the history.
+                history[-1].length += stretch.length
+            else:
+                history.append(stretch)
+        while len(history) > _HISTORY_STRETCHES:
             self._oldest_steps = history.popleft().steps_at(np.array([math.inf]))[0]
+
+
+def _from_place(coils: tuple[int, ...], place: int) -> tuple[int, ...]:
+    first = place % len(coils)
+    return coils[first:] + coils[:first]
 
 
 def _continues(first: Stretch, second: Stretch) -> bool:

@@ -217,7 +217,7 @@ class RecoveringLink(RetryingLink, ScpiLink):
 
 
 def _count_queries(commands: Sequence[str | bytes]) -> int:
-    units = (unit for c in commands if isinstance(c, str) for unit in c.split(";"))
+    units = (unit for c in commands if isinstance(c, str) and "?" in c for unit in c.split(";"))
     return sum(unit.split()[0].endswith("?") for unit in units)
 
 

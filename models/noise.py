@@ -74,11 +74,11 @@ def add_noise(
     for each, row in zip(generators, normals.view(float), strict=True):
         each.standard_normal(out=row)
     trace, floor = normals.swapaxes(0, 1).reshape(2, *s.shape)
-    gain = np.exp(trace * scale * noise.trace_rms_db * _NEPERS_PER_DB)
+    gain = np.exp(trace * (scale * (noise.trace_rms_db * _NEPERS_PER_DB)))
     floor_rms = noise.floor_rms
     if noise.weaker and frequencies_hz is not None:
         floor_rms = noise.floors_rms(frequencies_hz)
-    return s * gain + floor * scale / source * floor_rms / math.sqrt(2)
+    return s * gain + floor * (scale / source * (floor_rms / math.sqrt(2)))
 
 
 @dataclass(frozen=True)

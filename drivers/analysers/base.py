@@ -471,13 +471,15 @@ class ScpiAnalyser(ABC):
     def _measure(self, grid_hz: Grid, loaded_hz: Grid, busy_s: float) -> Traces:
         if (fixed_hz := self._fixed_hz) is not None:
             return self._sweep_once(fixed_hz, [], busy_s)[:, nearest(fixed_hz, grid_hz)]
+        if np.array_equal(grid_hz, loaded_hz):
+            return self._sweep_once(grid_hz, [], busy_s)
         if self._first_release:
             runs_hz = even_runs(grid_hz, 0.0)
         else:
             runs_hz = [even_grid(even_settings(run_hz)) for run_hz in even_runs(grid_hz)]
             grid_hz = np.concatenate(runs_hz)
-        if np.array_equal(grid_hz, loaded_hz):
-            return self._sweep_once(grid_hz, [], busy_s)
+            if np.array_equal(grid_hz, loaded_hz):
+                return self._sweep_once(grid_hz, [], busy_s)
         grids_hz = [self._sweepable(run_hz) for run_hz in runs_hz]
         if len(runs_hz) == 1:
             load = self._setting_commands(even_settings(grids_hz[0]))

@@ -70,6 +70,10 @@ class _Screw:
     def turn(self, turns: float) -> None:
         self._screws.turn({self._name: turns})
 
+    def arrive(self, steps: int) -> None:
+        self.travelled_steps += abs(steps - self.steps)
+        self.steps = steps
+
     def between_here_and(self, steps: int) -> Position:
         half_turns = abs(steps - self.steps) / 2 * self.step_turns
         return Position(self._turns_at((steps + self.steps) / 2), self.doubt_turns + half_turns)
@@ -78,10 +82,9 @@ class _Screw:
         """Return the step that is nearest to `turns` from here, if the limits allow going there."""
         if not math.isfinite(turns):
             raise SettingError(f"screw {self._name} cannot be moved by or to {turns} turns")
-        low, high = (
-            (limit - self._setup.start.turns) * self._steps_per_turn for limit in self.limits_turns
-        )
-        low, high = max(low, -MOST_STEPS) - _ROUNDING_STEPS, min(high, MOST_STEPS) + _ROUNDING_STEPS
+        (low_turns, high_turns), start_turns = self.limits_turns, self._setup.start.turns
+        low = max((low_turns - start_turns) * self._steps_per_turn, -MOST_STEPS) - _ROUNDING_STEPS
+        high = min((high_turns - start_turns) * self._steps_per_turn, MOST_STEPS) + _ROUNDING_STEPS
         steps = float(turns) * self._steps_per_turn
         if abs(steps) < _ROUNDING_STEPS:
             return self.steps
@@ -151,10 +154,12 @@ class ScrewSet(Mapping[str, _Screw]):
         self.turn({name: to - self[name].position_turns for name, to in positions_turns.items()})
 
     def turn(self, turns: Mapping[str, float]) -> None:
-        targets = {name: self[name].target(by) for name, by in turns.items()}
-        moves = {name: target for name, target in targets.items() if target != self[name].steps}
-        for motorised, carry_out in ((True, self._by_motor), (False, self._by_hand)):
-            if chosen := {n: to for n, to in moves.items() if self[n].motorised is motorised}:
+        by_motor, by_hand = {}, {}
+        for name, by in turns.items():
+            if (target := (screw := self[name]).target(by)) != screw.steps:
+                (by_motor if screw.motorised else by_hand)[name] = target
+        for chosen, carry_out in ((by_motor, self._by_motor), (by_hand, self._by_hand)):
+            if chosen:
                 self._write_down(chosen)
                 started_s = self._clock.now_s
                 try:
@@ -175,7 +180,7 @@ class ScrewSet(Mapping[str, _Screw]):
             for name, screw in self._screws.items():
                 if screw.motorised:
                     screw.doubt_turns += motors.doubt_steps(name) * screw.step_turns
-                    self._arrive(name, screw.sign * motors.count(name))
+                    screw.arrive(screw.sign * motors.count(name))
 
     def _by_hand(self, targets: Mapping[str, int]) -> None:
         try:
@@ -188,12 +193,7 @@ class ScrewSet(Mapping[str, _Screw]):
             self._doubt(targets, error)
             raise
         for name, target in targets.items():
-            self._arrive(name, target)
-
-    def _arrive(self, name: str, steps: int) -> None:
-        screw = self[name]
-        screw.travelled_steps += abs(steps - screw.steps)
-        screw.steps = steps
+            self[name].arrive(target)
 
     def _doubt(self, targets: Mapping[str, int], error: BaseException) -> None:
         """Put these screws halfway to their targets, give or take half the move."""
@@ -201,7 +201,7 @@ class ScrewSet(Mapping[str, _Screw]):
             screw = self[name]
             halfway = (screw.steps + target) // 2
             screw.doubt_turns += math.ceil(abs(target - screw.steps) / 2) * screw.step_turns
-            self._arrive(name, halfway)
+            screw.arrive(halfway)
         _note_doubt(error, targets)
 
     def _write_down(self, targets: Mapping[str, int]) -> None:

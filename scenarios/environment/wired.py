@@ -132,11 +132,13 @@ class TuningEnv(gymnasium.Env[_Observation, _Array]):
         return dict(zip(self._names, turns.tolist(), strict=True))
 
     def _targets(self, bench: Bench, turns: dict[str, float]) -> dict[str, float]:
-        return {
-            name: float(np.clip(screw.position_turns + by, *screw.limits_turns))
-            for name in self.screw_names
-            if (by := turns[name]) and (screw := bench.screws[name])
-        }
+        targets = {}
+        for name in self.screw_names:
+            if by := turns[name]:
+                screw = bench.screws[name]
+                low, high = screw.limits_turns
+                targets[name] = min(max(screw.position_turns + by, low), high)
+        return targets
 
     def _observe(self, bench: Bench) -> tuple[_Observation, dict[str, Any]]:
         network = judged = self.goal.read(bench.instruments, bench.screws, self._seen_hz)

@@ -1,5 +1,6 @@
 """YAML as plain data that remembers where each key was written."""
 
+from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,6 +38,9 @@ class Document:
         return next(
             self.origins[key[:n]] for n in range(len(key), -1, -1) if key[:n] in self.origins
         )
+
+    def copy(self) -> "Document":
+        return Document(deepcopy(self.data), dict(self.origins))
 
     def overlay(self, other: "Document") -> None:
         """Mappings merge key by key, null restores the default, and anything else replaces."""

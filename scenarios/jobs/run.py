@@ -1,12 +1,14 @@
 """What every kind of run has in common."""
 
+import sys
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, Self
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ..bench.playback import Player
 from ..bench.recording import Tape
@@ -45,9 +47,15 @@ class Run(ABC):
         # The matrices are too small to gain from threads, which would also reorder sums.
         with (
             connect(self.scenario, self.tape, motors=motors, raw=raw) as bench,
-            threadpool_limits(1),
+            _thread_pools(len(sys.modules)).limit(limits=1),
         ):
             yield bench
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them takes milliseconds, and only an import can add one."""
+    return ThreadpoolController()
 
 
 def built_in(player: Player, kind: str, logged: object, known: Container[str]) -> str:

@@ -1,6 +1,7 @@
 """From a name or a path, through `extends` and overrides, to a checked `Scenario`."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +30,12 @@ Overrides = Mapping[str, Any] | Iterable[str]
 
 
 def builtin_scenarios() -> list[str]:
-    return sorted(path.stem for path in _BUILTIN.glob("*.yaml"))
+    return list(_built_in_names())
+
+
+@cache
+def _built_in_names() -> tuple[str, ...]:
+    return tuple(sorted(path.stem for path in _BUILTIN.glob("*.yaml")))
 
 
 def load_scenario(
@@ -106,8 +112,7 @@ def _overrides(given: Overrides) -> Iterator[tuple[str, Any, str]]:
 
 
 def _find(source: str | Path, origin: Origin) -> Path:
-    names = builtin_scenarios()
-    if isinstance(source, str) and source in names:
+    if isinstance(source, str) and source in _built_in_names():
         return _BUILTIN / f"{source}.yaml"
     path = _resolve(source, origin)
     if not without_ports(path).exists():
@@ -116,7 +121,7 @@ def _find(source: str | Path, origin: Origin) -> Path:
             raise InputError(f"{prefix}{path}: no such file")
         raise InputError(
             f"{prefix}{str(source)!r} is neither a file nor a built-in scenario"
-            f"{suggestion(str(source), names)}"
+            f"{suggestion(str(source), builtin_scenarios())}"
         )
     return path
 
@@ -128,13 +133,18 @@ def _resolve(name: str | Path, origin: Origin) -> Path:
 
 def _document(path: Path, children: tuple[Path, ...]) -> Document:
     if path.parent == _BUILTIN:
-        return _read(path, children)
+        return _built_in(path).copy()
     from ..files.measurements.layout import is_measurement
 
     keys = [field.alias or name for name, field in Scenario.model_fields.items()]
     if without_ports(path) != path or is_measurement(path, ["format", "extends", *keys]):
         return _from_measurement(path)
     return _read(path, children)
+
+
+@cache
+def _built_in(path: Path) -> Document:
+    return _read(path, ())
 
 
 def _read(path: Path, children: tuple[Path, ...], text: str | None = None) -> Document:

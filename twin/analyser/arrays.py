@@ -42,8 +42,9 @@ class ArrayFormat:
             return np.frombuffer(first, self._dtype).astype(float)
 
     def _pack(self, values: RealArray) -> bytes:
-        finite = np.nan_to_num(values, nan=NOT_A_NUMBER, posinf=INFINITY, neginf=-INFINITY)
-        return finite.astype(self._dtype).tobytes()
+        if not np.isfinite(values).all():
+            values = np.nan_to_num(values, nan=NOT_A_NUMBER, posinf=INFINITY, neginf=-INFINITY)
+        return values.astype(self._dtype).tobytes()
 
     @property
     def _dtype(self) -> str:

@@ -112,9 +112,11 @@ class Channel:
             readings = Readings(plan.frequencies_hz, times_s, power_dbm, generator)
             s = front_end.measured(s, readings, response is not None)
         # A stronger source at port 2 lifts S12 and S22 further above the floor.
-        lift = np.array([1, 10 ** (plan.port2_above_db / 20)])
         # An attenuator before a receiver lowers all that it reads towards the floor.
-        lift = lift / 10 ** (np.array(self.stimulus.receiver_attenuation_db)[:, None] / 20)
+        above_db, attenuations_db = plan.port2_above_db, self.stimulus.receiver_attenuation_db
+        lift = np.array(
+            [[10 ** (-db / 20), 10 ** ((above_db - db) / 20)] for db in attenuations_db]
+        )
         lifted = add_noise(
             s * lift,
             self._spec.noise,
@@ -124,7 +126,7 @@ class Channel:
             averages=sweep_averages,
             frequencies_hz=plan.frequencies_hz,
         )
-        return lifted / lift
+        return lifted * (1 / lift)
 
     def raw(self, read: ComplexArray) -> ComplexArray:
         front_end = self._mount.front_end

@@ -115,8 +115,8 @@ class Sweeper:
 
     def configure(self, channel: Channel, **changes: Any) -> None:
         """Change fields of a channel's stimulus. If they differ, its sweep starts again."""
-        stimulus = replace(channel.stimulus, **changes)
-        if stimulus != channel.stimulus:
+        if any(getattr(channel.stimulus, field) != value for field, value in changes.items()):
+            stimulus = replace(channel.stimulus, **changes)
             with self._restarting(channel):
                 channel.load(stimulus)
 

@@ -125,7 +125,8 @@ PAIRS = {
 def snp_rows(frequencies_hz: RealArray, s: ComplexArray, pair: str) -> list[RealArray]:
     """Return two rows for each S-parameter, in Touchstone's order: S11, S21, S12, S22."""
     traces = s.T.reshape(-1, len(frequencies_hz))
-    return [format_trace(form, frequencies_hz, trace) for trace in traces for form in PAIRS[pair]]
+    halves = [format_trace(form, frequencies_hz, traces) for form in PAIRS[pair]]
+    return [row for rows in zip(*halves, strict=True) for row in rows]
 
 
 def format_trace(form: TraceFormat, frequencies_hz: RealArray, trace: ComplexArray) -> RealArray:

@@ -9,6 +9,7 @@ import numpy as np
 from ...models.arrays import ComplexArray, RealArray
 from ...models.device import Device
 from .front_end import FrontEnd
+from .shaft import Shaft
 
 # While a control moves, a sweep sees it in at most this many states: each costs a model evaluation.
 _MOST_STATES = 256
@@ -58,11 +59,22 @@ class Mount:
 
     def s_parameters(self, frequencies_hz: RealArray, times_s: RealArray) -> ComplexArray:
         """Return the response at each frequency as it was at the matching time."""
-        points = len(frequencies_hz)
+        points, since_s = len(frequencies_hz), float(times_s.min())
+        temperatures_c = self._temperature.value_at(times_s) if self._temperature else None
+        warming_k = 0.0 if temperatures_c is None else np.ptp(temperatures_c)
+        s = np.empty((points, 2, 2), dtype=complex)
+        connected_s, device = self._connections[-1]
+        at_rest = {
+            name: turns
+            for name, control in self.controls.items()
+            if isinstance(control, Shaft) and (turns := control.value_since(since_s)) is not None
+        }
+        if len(at_rest) == len(self.controls) and connected_s < since_s and warming_k < _LINEAR_K:
+            s[:] = _drifting(device, frequencies_hz, at_rest, temperatures_c)
+            return s
         values = np.array([control.value_at(times_s) for control in self.controls.values()])
         values = values.reshape(len(self.controls), points)
         changed = np.any(np.diff(values) != 0, axis=0)
-        temperatures_c = self._temperature.value_at(times_s) if self._temperature else None
         if temperatures_c is not None:
             changed |= np.diff(np.trunc((temperatures_c - temperatures_c[0]) / _LINEAR_K)) != 0
         starts = np.flatnonzero(changed) + 1
@@ -71,20 +83,22 @@ class Mount:
         starts = np.union1d(
             starts[:: len(starts) // _MOST_STATES + 1], np.flatnonzero(np.diff(connected)) + 1
         )
-        s = np.empty((points, 2, 2), dtype=complex)
         for start, stop in zip([0, *starts], [*starts, points], strict=True):
             state = dict(zip(self.controls, values[:, (start + stop) // 2].tolist(), strict=True))
             device, part = devices[connected[start]], slice(start, stop)
-            if temperatures_c is None:
-                s[part] = device.s_parameters(frequencies_hz[part], state)
-            else:
-                s[part] = _drifting(device, frequencies_hz[part], state, temperatures_c[part])
+            part_c = None if temperatures_c is None else temperatures_c[part]
+            s[part] = _drifting(device, frequencies_hz[part], state, part_c)
         return s
 
 
 def _drifting(
-    device: Device, frequencies_hz: RealArray, state: Mapping[str, float], temperatures_c: RealArray
+    device: Device,
+    frequencies_hz: RealArray,
+    state: Mapping[str, float],
+    temperatures_c: RealArray | None,
 ) -> ComplexArray:
+    if temperatures_c is None:
+        return device.s_parameters(frequencies_hz, state)
     lowest_c, highest_c = float(temperatures_c.min()), float(temperatures_c.max())
     if highest_c - lowest_c < _CONSTANT_K:
         return device.s_parameters(frequencies_hz, state, (lowest_c + highest_c) / 2)

@@ -79,9 +79,9 @@ class FrontEnd:
         return self._uncorrected.terms(frequencies_hz).measured(read)
 
     def _through_cables(self, s: ComplexArray, readings: Readings) -> ComplexArray:
-        warmer_k = self.cables.value_at(readings.times_s) - REFERENCE_C
-        if not (self.bends or warmer_k.any()):
+        if self.cables.steady and not self.bends:
             return s
+        warmer_k = self.cables.value_at(readings.times_s) - REFERENCE_C
         cycles = readings.frequencies_hz * self._drift.cable_delay_s_per_k * warmer_k
         one_way = np.exp(-2j * np.pi * cycles)[:, None]
         for bend in self.bends:
@@ -92,8 +92,8 @@ class FrontEnd:
         if self._errors:
             s = self._errors.terms(readings.frequencies_hz).measured(s)
         drift = self._drift
-        warmer_k = (self.analyser.value_at(readings.times_s) - REFERENCE_C)[:, None, None]
-        if warmer_k.any():
+        if not self.analyser.steady:
+            warmer_k = (self.analyser.value_at(readings.times_s) - REFERENCE_C)[:, None, None]
             gain = np.exp(warmer_k * log_gain(drift.gain_db_per_k, drift.phase_deg_per_k))
             s = (s + warmer_k * np.diag(drift.directivity_per_k)) * gain
         for effect in self.gains:

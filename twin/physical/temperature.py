@@ -49,6 +49,11 @@ class Body:
         self._time_constant_s = time_constant_s
         self._block_starts_c = [REFERENCE_C]
 
+    @property
+    def steady(self) -> bool:
+        """Whether nothing has ever taken it from the reference temperature."""
+        return not (self.changes or self._room.changes)
+
     def value_at(self, times_s: RealArray) -> RealArray:
         if not self._room.changes:
             followed_c = np.full(times_s.shape, REFERENCE_C)

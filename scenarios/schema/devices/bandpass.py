@@ -87,7 +87,7 @@ class DetuningSpec(Section):
         offsets = {}
         for name, value in tuned.items():
             stream = random_stream(seed, f"device.detuning.{name}")
-            draw = float(stream.choice([-1, 1]) * stream.uniform(self.least, 1))
+            draw = (-1, 1)[stream.integers(2)] * stream.uniform(self.least, 1)
             if name in self.resonators_hz:
                 offsets[name] = -2 * self.resonators_hz[name] / bandwidth_hz
             elif name in self.couplings:

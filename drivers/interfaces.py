@@ -211,3 +211,11 @@ class Screws(Protocol):
     def move_to(self, positions_turns: Mapping[str, float]) -> None:
         """Like `turn`, to absolute positions."""
         ...
+
+    def set_up_again(self, names: Iterable[str]) -> bool:
+        """Give screws that were seen not to turn another chance, and say whether there is one.
+
+        Their motors are set up afresh at the next move, which mends damage to their first set-up.
+        They may have turned any share of the way since then, so that is added to their doubt.
+        """
+        ...

@@ -37,6 +37,8 @@ class Schedule:
     @property
     def active(self) -> bool:
         now_s = self._world.now_s
+        if not self._rate_per_s:
+            return self._starts_s[0] <= now_s < self._end_s(0)
         self._draw_past(now_s)
         index = bisect_right(self._starts_s, now_s) - 1
         return index >= 0 and now_s < self._end_s(index)

@@ -38,5 +38,9 @@ class Motors(Protocol):
     def play_turns(self, name: str) -> float:
         return 0.0
 
+    def set_up_again(self, name: str) -> bool:
+        """See `Screws`. If it returns True, `count` and `doubt_steps` are as after a move."""
+        return False
+
     def move(self, targets: Mapping[str, int]) -> None:
         """Move to these counts. After an exception the motors are stopped; see `doubt_steps`."""

@@ -1,7 +1,7 @@
 """Named screws, turned by motor or by hand, and kept within their travel."""
 
 import math
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from ..errors import NoOperatorError, SettingError, TravelError
@@ -168,6 +168,12 @@ class ScrewSet(Mapping[str, _Screw]):
                     self._moving_s += self._clock.now_s - started_s
                     self._write_down({})
 
+    def set_up_again(self, names: Iterable[str]) -> bool:
+        again = [n for n in names if self[n].motorised and self._motors.set_up_again(n)]
+        self._take_counts(again)
+        self._write_down({})
+        return bool(again)
+
     def _by_motor(self, targets: Mapping[str, int]) -> None:
         motors = self._motors
         try:
@@ -177,10 +183,13 @@ class ScrewSet(Mapping[str, _Screw]):
             raise
         finally:
             # A damaged command may have moved a screw that was not asked for.
-            for name, screw in self._screws.items():
-                if screw.motorised:
-                    screw.doubt_turns += motors.doubt_steps(name) * screw.step_turns
-                    screw.arrive(screw.sign * motors.count(name))
+            self._take_counts([name for name, screw in self._screws.items() if screw.motorised])
+
+    def _take_counts(self, names: Iterable[str]) -> None:
+        for name in names:
+            screw = self._screws[name]
+            screw.doubt_turns += self._motors.doubt_steps(name) * screw.step_turns
+            screw.arrive(screw.sign * self._motors.count(name))
 
     def _by_hand(self, targets: Mapping[str, int]) -> None:
         try:

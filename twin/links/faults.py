@@ -16,7 +16,7 @@ import numpy as np
 from ..schedule import Schedule
 
 
-@dataclass
+@dataclass(slots=True)
 class Damage:
     """What is to happen to one message."""
 
@@ -97,9 +97,12 @@ def dropped_bytes(stream: np.random.Generator, probability: float) -> Fault:
 
 def corrupted_bytes(stream: np.random.Generator, probability: float) -> Fault:
     hits = _Hits(stream, probability)
-    return lambda damage: damage.flips.extend(
-        (place, 1 << int(stream.integers(8))) for place in hits.among(damage.size)
-    )
+
+    def act(damage: Damage) -> None:
+        for place in hits.among(damage.size):
+            damage.flips.append((place, 1 << int(stream.integers(8))))
+
+    return act
 
 
 def late_reply(stream: np.random.Generator, probability: float, delay_s: float) -> Fault:

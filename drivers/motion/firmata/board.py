@@ -26,7 +26,7 @@ zeroing. The doubt is then half the way that the motor can have gone, and three 
 This damage cannot be seen:
 
 - To the stepping mode or invert mask of a configure message, five bits in all. The motor turns
-  wrongly, or keeps a coil on, until the board is next reset. Closing resets it.
+  wrongly, or keeps a coil on, until the board is next reset. Closing and `distrust` reset it.
 - To every copy of a step driver's switch-on, or that starts its motor while it is off. The count
   moves and the screw does not.
 - To every copy of a switch-off, of which two are sent, or five once any damage has been seen. The
@@ -171,6 +171,11 @@ class StepperBoard:
         self.abandoned = self._troubled = True
         self._lose_counts(self._devices, math.inf)
         self.line.reset_board()
+
+    def distrust(self, device: int) -> None:
+        """Doubt a motor's count, and have the next `prepare` configure the board again."""
+        self.tracks[device].distrust()
+        self._configured, self._troubled = False, True
 
     def _start(self, devices: list[int]) -> Script[None]:
         together = _BATCH_BYTES // len(codec.move_to(0, 0) + codec.ask_count(0))

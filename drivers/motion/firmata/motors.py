@@ -117,6 +117,11 @@ class FirmataMotors(Motors):
         board, device = self._places[name]
         return board.tracks[device].doubt_steps
 
+    def set_up_again(self, name: str) -> bool:
+        board, device = self._places[name]
+        board.distrust(device)
+        return True
+
     def move(self, targets: Mapping[str, int]) -> None:
         for board, device in self._places.values():
             board.tracks[device].doubt_steps = 0

@@ -177,6 +177,11 @@ class Track:
         low, high = self._span(by_s)
         self._blur(low - stray_steps, high + stray_steps)
 
+    def distrust(self) -> None:
+        """Note that the motor may have made any share of the steps since it was configured."""
+        self.doubt_steps = 0
+        self._blur(0, self.count)
+
     def rebase(self) -> None:
         """Count from here, as the board is about to."""
         self.base = self.position

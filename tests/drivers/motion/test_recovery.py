@@ -60,6 +60,21 @@ def test_no_single_fault_in_a_command_goes_unnoticed(make_rig, frame):
             assert 50 - STRAY_STEPS <= path.min() <= path.max() <= wanted[name] + STRAY_STEPS
 
 
+@pytest.mark.parametrize("damaged", ["42 1A 1C 1B 1D 00", "40 1A 1C 1B 1D 04"])
+def test_a_motor_that_was_configured_wrongly_can_be_set_up_again(make_rig, damaged):
+    rig = make_rig(2)
+    damage_once(rig.boards[0], "40 1A 1C 1B 1D 00", damaged)
+    screws = rig.open()
+    screws.turn({"S0": 0.25, "S1": 0.25})
+    assert rig.true_turns["S1"] < 0.2
+    assert screws.set_up_again(["S1"])
+    before = rig.true_turns["S1"]
+    screws.turn({"S0": 0.25, "S1": 0.25})
+    assert rig.true_turns == {"S0": 0.5, "S1": pytest.approx(before + 0.25, abs=3 / STEPS)}
+    assert screws.doubt_turns == {"S1": pytest.approx(0.125, abs=3 / STEPS)}
+    assert_known(rig, screws)
+
+
 @pytest.mark.parametrize("steps", [100, 101, 102, -101])
 @pytest.mark.parametrize("fault", ["reboot", "booting", "reset", "unplugged"])
 def test_a_board_that_lost_its_counts_while_idle_carries_on_in_phase(make_rig, fault, steps):

@@ -47,10 +47,10 @@ class WatchedShaft(Shaft):
         self.lowest, self.highest = min(self.lowest, self.steps), max(self.highest, self.steps)
         super().drive(coils, start_s, interval_s, count)
 
-    def drive_trains(self, coils: Any, trains: Any) -> None:
-        for start_s, interval_s, count in trains:
-            self.drive(coils, start_s, interval_s, count)
-            coils = coils[count % len(coils) :] + coils[: count % len(coils)]
+    def drive_trains(self, coils: Any, trains: Any, count: int) -> None:
+        for start_s, interval_s, length in trains:
+            self.drive(coils, start_s, interval_s, length)
+            coils = coils[length % len(coils) :] + coils[: length % len(coils)]
 
 
 def _place(pattern: int) -> float | None:

@@ -221,7 +221,7 @@ class Drivetrain:
             after = replace(
                 after, rotor_steps=rotor, screw_steps=self._dragged(before.screw_steps, rotor)
             )
-        return after, [Stretch(at_s, 1.0, 1, (self.true_steps(after.screw_steps),), 0.0)]
+        return after, [self._one_step(after, at_s)]
 
     def true_steps(self, screw_steps: float) -> float:
         """Return where a pose's screw is, after what its coupler has slipped."""
@@ -255,9 +255,13 @@ class Drivetrain:
         period = len(fields)
         if self._condition.stalled:
             return Pose(pose.rotor_steps, pose.screw_steps, fields[(count - 1) % period]), []
+        on_beat = abs(pause_s - interval_s) <= _ROUNDING * interval_s
+        if count == 1 and not on_beat:
+            after = self._step(pose, fields[0], pause_s)
+            moved = after.screw_steps != pose.screw_steps
+            return after, [self._one_step(after, start_s)] if moved else []
         stretches: list[Stretch] = []
         trail: list[Pose] = []
-        on_beat = abs(pause_s - interval_s) <= _ROUNDING * interval_s
         done = 0
         while done < count:
             at_s, left, field = start_s + done * interval_s, count - done, fields[done % period]
@@ -287,21 +291,27 @@ class Drivetrain:
         return pose, self._as_gripped(stretches)
 
     def coast(
-        self, pose: Pose, coils: tuple[int, ...], trains: list[Train]
+        self, pose: Pose, coils: tuple[int, ...], trains: list[Train], count: int
     ) -> tuple[Pose, list[Stretch]] | None:
         """Do as `run` would for each train in turn, if the rotor simply keeps in step with all.
 
-        No train may begin sooner after the last pattern than its own interval.
+        They have `count` patterns in all. No train may begin sooner than its own interval.
         """
         fields, stride = _fields(coils, self._reversed, self._phase_steps)
-        _, intervals_s, counts = zip(*trains, strict=True)
-        count, standing = sum(counts), Pose(pose.rotor_steps, 0.0, pose.field_steps)
-        free = self._free_steps(standing, fields[0], stride, min(intervals_s), count)
-        if free < count or self._condition.stalled:
+        shortest_s = min([interval_s for _, interval_s, _ in trains])
+        free = self._free_steps(pose, fields[0], stride, shortest_s, count)
+        if (
+            free < count
+            or self._condition.stalled
+            or not self._motor.follows(stride / shortest_s, 0)
+        ):
             return None
         stretches: list[Stretch] = []
         pose = self._glide(pose, fields[(count - 1) % len(fields)], stride, trains, stretches)
         return pose, self._as_gripped(stretches)
+
+    def _one_step(self, pose: Pose, at_s: float) -> Stretch:
+        return Stretch(at_s, 1.0, 1, (self.true_steps(pose.screw_steps),), 0.0)
 
     def _as_gripped(self, stretches: list[Stretch]) -> list[Stretch]:
         if self._grip != 1 or self._gripped_at_steps != (0, 0):

@@ -484,6 +484,8 @@ class ScpiAnalyser(ABC):
         if len(runs_hz) == 1:
             load = self._setting_commands(even_settings(grids_hz[0]))
             pieces = [self._sweep_once(grids_hz[0], load, busy_s)]
+            if len(grids_hz[0]) == len(grid_hz):
+                return pieces[0]
         elif not self._span and (s := self._sweep_uneven(grid_hz, runs_hz, busy_s)) is not None:
             return s
         else:

@@ -118,7 +118,7 @@ def test_trains_together_equal_trains_in_turn(cycle, stop_steps, paces):
         trains.append((now_s + 1 / steps_per_s, 1 / steps_per_s, count))
         in_turn.drive(tuple(np.roll(cycle, -made).tolist()), *trains[-1])
         now_s, made = now_s + count / steps_per_s, made + count
-    together.drive_trains(cycle, trains)
+    together.drive_trains(cycle, trains, made)
     times_s = np.arange(1e-5, now_s + 0.01, 1e-3)
     assert together.value_at(times_s) == pytest.approx(in_turn.value_at(times_s))
     assert together.reached_stop == in_turn.reached_stop

@@ -33,6 +33,10 @@ def pin_set(pins: Iterable[int]) -> int:
     return sum(1 << pin for pin in set(pins))
 
 
+_MODES_AT_RESET = [Mode.ANALOG if pin in ANALOG_PINS else Mode.OUTPUT for pin in PINS]
+_OUTPUTS_AT_RESET = pin_set(DIGITAL_PINS) & ~pin_set(ANALOG_PINS)
+
+
 class Pins:
     """A coil carries current when its pin is an output and high."""
 
@@ -51,9 +55,9 @@ class Pins:
         self.reset(0.0)
 
     def reset(self, at_s: float) -> None:
-        self._change(pin_set(DIGITAL_PINS) & ~pin_set(ANALOG_PINS), 0, at_s)
-        self.modes = [Mode.ANALOG if pin in ANALOG_PINS else Mode.OUTPUT for pin in PINS]
-        self.states = [0 for _ in PINS]
+        self._change(_OUTPUTS_AT_RESET, 0, at_s)
+        self.modes = list(_MODES_AT_RESET)
+        self.states = [0] * len(PINS)
 
     def set_mode(self, pin: int, mode: int, at_s: float) -> None:
         self.modes[pin] = mode
@@ -67,7 +71,8 @@ class Pins:
             self._change(self._outputs & ~bit, self._levels & ~bit, at_s)
 
     def write(self, pins: int, levels: int, at_s: float) -> None:
-        self._change(self._outputs, self._levels & ~pins | levels, at_s)
+        if self._levels & pins != levels:
+            self._change(self._outputs, self._levels & ~pins | levels, at_s)
 
     def drive(self, pins: int, levels: int, at_s: float) -> None:
         """Make these pins outputs, with these levels."""
@@ -86,7 +91,7 @@ class Pins:
         others = self._levels & ~pins
         for wired, coil_pins, shaft in self._wired_to(pins):
             coils = _coils(coil_pins, levels, others & wired, self._outputs & wired)
-            shaft.drive_trains(coils, trains)
+            shaft.drive_trains(coils, trains, count)
         self._levels = others | levels[(count - 1) % len(levels)]
 
     def _change(self, outputs: int, levels: int, at_s: float) -> None:

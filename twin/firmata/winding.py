@@ -1,7 +1,7 @@
 """Which pins are high at each step count, as a configure message sets it up."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from .pins import pin_set
 
@@ -29,6 +29,7 @@ class Winding:
     enable_off: int = 0
 
     @classmethod
+    @lru_cache(maxsize=256)
     def of(
         cls, wires: int, step_type: int, pins: bytes, invert_mask: int, enable_pin: bytes
     ) -> "Winding | None":

@@ -96,23 +96,23 @@ class Shaft:
             for fault in self._faults:
                 fault.steps_to_slip = fault.steps_to_slip - length or fault.draw_slip()
 
-    def drive_trains(self, coils: tuple[int, ...], trains: list[Train]) -> None:
-        """Like `drive`, for trains that each carry on where the one before left off."""
-        for index, (start_s, interval_s, count) in enumerate(trains):
-            unhurried = start_s - self._driven_s > interval_s - _INSTANT_S
+    def drive_trains(self, coils: tuple[int, ...], trains: list[Train], count: int) -> None:
+        """Like `drive`, for trains that each carry on from the last. They add up to `count`."""
+        for index, (start_s, interval_s, length) in enumerate(trains):
             if (
-                unhurried
-                and not (self._faults or self._worn_steps or self._coils == 0)
-                and (coasted := self._drivetrain.coast(self._pose, coils, rest := trains[index:]))
+                self._coils
+                and start_s - self._driven_s > interval_s - _INSTANT_S
+                and not (self._faults or self._worn_steps)
+                and (coasted := self._drivetrain.coast(self._pose, coils, trains[index:], count))
             ):
                 self._pose, stretches = coasted
-                start_s, interval_s, count = rest[-1]
-                self._coils = coils[(sum([train[2] for train in rest]) - 1) % len(coils)]
-                self._driven_s = start_s + (count - 1) * interval_s
+                start_s, interval_s, length = trains[-1]
+                self._coils = coils[(count - 1) % len(coils)]
+                self._driven_s = start_s + (length - 1) * interval_s
                 self._remember(stretches)
                 return
-            self.drive(coils, start_s, interval_s, count)
-            coils = _from_place(coils, count)
+            self.drive(coils, start_s, interval_s, length)
+            coils, count = _from_place(coils, length), count - length
 
     def value_since(self, time_s: float) -> float | None:
         """Return the screw's position in turns, unless it has moved since this time."""
@@ -169,12 +169,10 @@ class Shaft:
 
     def _remember(self, stretches: list[Stretch]) -> None:
         history = self._history
-        for stretch in stretches:
-            if history and _continues(history[-1], stretch):
-                # Otherwise a client that polls a long move would push its start out of the history.
-                history[-1].length += stretch.length
-            else:
-                history.append(stretch)
+        if history and stretches and _continues(history[-1], stretches[0]):
+            # Otherwise a client that polls a long move would push its start out of the history.
+            history[-1].length += stretches.pop(0).length
+        history += stretches
         while len(history) > _HISTORY_STRETCHES:
             self._oldest_steps = history.popleft().steps_at(np.array([math.inf]))[0]
 

@@ -86,7 +86,7 @@ class Probe:
                 self.changes.append((1000 * (start_s + n * interval_s), f"{pattern:04b}"))
                 self._last = pattern
 
-    def drive_trains(self, coils, trains):
+    def drive_trains(self, coils, trains, _):
         for start_s, interval_s, count in trains:
             self.drive(coils, start_s, interval_s, count)
             coils = coils[count % len(coils) :] + coils[: count % len(coils)]

@@ -66,10 +66,10 @@ def add_noise(
     """
     if not (noise.floor_rms or noise.trace_rms_db):
         return s
-    scale = np.sqrt(np.reshape(if_bandwidth_hz, (-1, 1, 1)) / REFERENCE_IF_BANDWIDTH_HZ / averages)
-    source = 10 ** (np.reshape(power_dbm, (-1, 1, 1)) / 20)
+    scale = np.sqrt(if_bandwidth_hz / (REFERENCE_IF_BANDWIDTH_HZ * averages)).reshape(-1, 1, 1)
+    source = np.exp(power_dbm * _NEPERS_PER_DB).reshape(-1, 1, 1)
     # Both are always drawn, so that switching one on leaves the other's samples as they were.
-    generators = generator if isinstance(generator, Sequence) else [generator]
+    generators = [generator] if isinstance(generator, np.random.Generator) else generator
     normals = np.empty((len(generators), 2, s.size // len(generators)), dtype=complex)
     for each, row in zip(generators, normals.view(float), strict=True):
         each.standard_normal(out=row)

@@ -539,13 +539,13 @@ class ScpiAnalyser(ABC):
 
     def _floats(self, payload: bytes) -> NDArray[np.float64]:
         values = np.frombuffer(payload, "<f8")
-        if not np.all(np.abs(values) < 9e37):  # SCPI's infinity and not-a-number.
+        if not np.abs(values).max(initial=0) < 9e37:  # SCPI's infinity and not-a-number.
             raise InstrumentError(f"{self._link.address} sent a sweep with values missing")
         return values
 
     def _grid(self, frequencies_hz: ArrayLike) -> Grid:
         grid_hz = np.array(frequencies_hz, dtype=float, ndmin=1)
-        if grid_hz.ndim != 1 or not grid_hz.size or not np.all(grid_hz[1:] > grid_hz[:-1]):
+        if grid_hz.ndim != 1 or not grid_hz.size or not (grid_hz[1:] > grid_hz[:-1]).all():
             raise SettingError("frequencies_hz must be one or more frequencies, in rising order")
         self._check("start_hz", grid_hz[0])
         self._check("stop_hz", grid_hz[-1])

@@ -122,10 +122,10 @@ class Subsystem:
 
     def configure(self, channel: int, **changes: Any) -> None:
         changes = self._rounded(changes)
-        settings = vars(self.stimulus(channel)) | changes
-        if settings["sweep_type"] is SweepType.LOGARITHMIC and settings["start_hz"] <= 0:
+        settings = vars((chosen := self.channel(channel)).stimulus) | changes
+        if settings["start_hz"] <= 0 and settings["sweep_type"] is SweepType.LOGARITHMIC:
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT, "a log sweep cannot start at 0 Hz")
-        self.sweeper.configure(self.channel(channel), **changes)
+        self.sweeper.configure(chosen, **changes)
 
     def _rounded(self, changes: dict[str, Any]) -> dict[str, Any]:
         """Return the changes with any IF bandwidth on one of the instrument's filters."""

@@ -55,7 +55,7 @@ class FirmataBoard:
 
     def receive(self, data: bytes) -> None:
         self._uart.receive(data)
-        self._await_pass()
+        self._await_pass(self._world.now_s)
 
     def reboot(self) -> None:
         """Pull the reset line. Counts and configuration are lost, and the shafts stay put."""
@@ -68,14 +68,14 @@ class FirmataBoard:
         self._boot.cancel()
         self._busy_until_s = self._world.now_s + _BOOT_S
         self._boot.ring_by(self._busy_until_s)
-        self._await_pass()
+        self._await_pass(self._world.now_s)
 
     def _announce(self) -> None:
         for message in (_VERSION, _FIRMWARE, string_message("Booting device. Stand by...")):
             self._uart.send(message)
 
-    def _await_pass(self) -> None:
-        if (readable_s := self._uart.readable_s) < math.inf:
+    def _await_pass(self, now_s: float) -> None:
+        if (readable_s := self._uart.readable_s(now_s)) < math.inf:
             busy_s = self._busy_until_s
             self._pass.ring_by((readable_s if readable_s > busy_s else busy_s) + _READ_S)
 
@@ -92,7 +92,7 @@ class FirmataBoard:
             free_s = now_s
         if (passed_s := free_s + steppers.load.pass_s) > self._busy_until_s:
             self._busy_until_s = passed_s
-        self._await_pass()
+        self._await_pass(now_s)
 
     def _handle(self, message: Message) -> None:
         match message:

@@ -1,8 +1,11 @@
 """Numbers and text in Firmata's 7-bit data bytes, as the firmware reads and writes them."""
 
+from struct import Struct
+
 START_SYSEX = 0xF0
 END_SYSEX = 0xF7
 _STRING = 0x71
+_FIVE_BYTES = Struct("5B")
 
 
 def sysex(*data: int) -> bytes:
@@ -22,7 +25,9 @@ def encode_int(value: int) -> bytes:
     """Return five bytes of sign and magnitude."""
     size = abs(value)
     top = size >> 28 & 0x07 | (0x08 if value < 0 else 0)
-    return bytes((size & 0x7F, size >> 7 & 0x7F, size >> 14 & 0x7F, size >> 21 & 0x7F, top))
+    return _FIVE_BYTES.pack(
+        size & 0x7F, size >> 7 & 0x7F, size >> 14 & 0x7F, size >> 21 & 0x7F, top
+    )
 
 
 def decode_int(data: bytes) -> int:

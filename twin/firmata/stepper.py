@@ -172,9 +172,10 @@ class Stepper:
         """Return the time of the last step planned. No move arrives sooner."""
         if not (self._legs or self._plan()):
             return self._stepped_s if self.arrived else math.inf
-        end_s = self._stepped_s
+        end_s, aimed_s, interval_s = self._stepped_s, 0.0, 0.0
         for leg in self._legs:
-            interval_s = load.stretch_s(leg.interval_s)
+            if leg.interval_s != aimed_s:
+                interval_s = load.stretch_s(aimed_s := leg.interval_s)
             if end_s + interval_s < self.ready_s:
                 end_s = self.ready_s - interval_s
             end_s += leg.steps * interval_s

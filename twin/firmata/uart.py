@@ -29,19 +29,13 @@ class Uart:
         self._coming: deque[tuple[float, bytes]] = deque()
         self._received = bytearray()
         self.listener: Callable[[bytes], None] | None = None
-        faults.on_cut += self._lose_input, self._outward.discard
-
-    @property
-    def readable_s(self) -> float:
-        """When there next is something to read."""
-        if self._received:
-            return self._world.now_s
-        return self._coming[0][0] if self._coming else math.inf
-
-    @property
-    def blocked_until_s(self) -> float:
+        self.blocked_until_s = 0.0
         """When the last `send` returns: the firmware waits while its output buffer is full."""
-        return self._outward.idle_at_s - _BUFFER_S
+        faults.on_cut += self._lose_input, self._lose_output
+
+    def readable_s(self, now_s: float) -> float:
+        """Return when there next is something to read."""
+        return now_s if self._received else self._coming[0][0] if self._coming else math.inf
 
     def receive(self, data: bytes) -> None:
         """Take bytes that the host starts to send now."""
@@ -66,15 +60,21 @@ class Uart:
 
     def send(self, data: bytes) -> None:
         if not self._faults.down:
-            self._outward.send(*self._faults.replies.carry(data))
+            data, late_s = self._faults.replies.carry(data)
+            self._outward.send(data, late_s)
+            self.blocked_until_s = self._outward.idle_at_s - _BUFFER_S
 
     def reset(self) -> None:
         self.buffer(self._world.now_s).clear()
-        self._outward.discard()
+        self._lose_output()
 
     def _lose_input(self) -> None:
         self.buffer(self._world.now_s)
         self._coming.clear()
+
+    def _lose_output(self) -> None:
+        self._outward.discard()
+        self.blocked_until_s = 0.0
 
     def _deliver(self, data: bytes) -> None:
         if data and self.listener is not None:

@@ -61,7 +61,7 @@ class Mount:
         """Return the response at each frequency as it was at the matching time."""
         points, since_s = len(frequencies_hz), float(times_s.min())
         temperatures_c = self._temperature.value_at(times_s) if self._temperature else None
-        warming_k = 0.0 if temperatures_c is None else np.ptp(temperatures_c)
+        warming_k = 0.0 if temperatures_c is None else temperatures_c.max() - temperatures_c.min()
         s = np.empty((points, 2, 2), dtype=complex)
         connected_s, device = self._connections[-1]
         at_rest = {

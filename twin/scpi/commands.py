@@ -88,7 +88,9 @@ class Command:
         last = len(self._parameters) - 1
         if len(data) > last + 1 and not self._repeats:
             raise ScpiError(ErrorCode.PARAMETER_NOT_ALLOWED)
-        values = [self._parameters[min(i, last)].convert(d, owner) for i, d in enumerate(data)]
+        values = data and [
+            self._parameters[min(i, last)].convert(d, owner) for i, d in enumerate(data)
+        ]
         result = self._handler(owner, *leading, *values)
         return setting.reply(result) if setting else result
 

@@ -96,14 +96,15 @@ def _wait(waits: dict[_Line, Wait], clock: Clock) -> tuple[list[_Line], dict[_Li
 
 
 def _rest(rests: dict[_Line, Rest], clock: Clock) -> None:
-    lines = list(rests)
+    lines, nap_s = list(rests), max(min([rest.nap_s for rest in rests.values()]), _SHORTEST_NAP_S)
     for _ in range(_MOST_READS):
-        end_s = nap_s = math.inf
+        end_s = math.inf
         for rest in rests.values():
             if rest.done():
                 return
-            end_s, nap_s = min(end_s, rest.until_s()), min(nap_s, rest.nap_s)
-        if not _listen(lines, clock, end_s, max(nap_s, _SHORTEST_NAP_S)):
+            if (until_s := rest.until_s()) < end_s:
+                end_s = until_s
+        if not _listen(lines, clock, end_s, nap_s):
             return
 
 

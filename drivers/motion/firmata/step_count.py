@@ -131,7 +131,7 @@ class Track:
         elif halted:
             return False
         made = abs(steps - self._origin)
-        if made > self._pace.most_steps(heard_s - self._started_s):
+        if self._pace.trusted and made > self._pace.steps_in(heard_s - self._started_s):
             return False
         self._asked_s = asked_s
         if missed or self._close_looks:

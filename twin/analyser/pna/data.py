@@ -69,7 +69,9 @@ class DataCommands(MeasurementSubsystem):
         home = self.channel(self.locate(channel, number)[0] if number else channel)
         s, rows = (yield from self.last_sweep(home)), [port - 1 for port in ports]
         frequencies_hz = home.plan.frequencies_hz
-        columns = snp_rows(frequencies_hz, s[:, rows][:, :, rows], self.snp_pair(channel, number))
+        columns = snp_rows(
+            frequencies_hz, s.take(rows, 1).take(rows, 2), self.snp_pair(channel, number)
+        )
         return self.arrays.encode(np.concatenate([frequencies_hz, *columns]))
 
     formats = sized_format_commands()

@@ -52,27 +52,27 @@ class SweepStatus:
 
     def update(self) -> None:
         sweeper, device = self._sweeper, self.device
-        if sweeper.sweeping or sweeper.sweeps_ended != self._sweeps_seen:
+        if (sweeping := sweeper.sweeping) or sweeper.sweeps_ended != self._sweeps_seen:
             device.set_condition(_SWEEP_COMPLETE_BIT, False)
         self._sweeps_seen = sweeper.sweeps_ended
         device.set_condition(_SWEEP_COMPLETE_BIT, not sweeper.busy and self._sweeps_seen > 0)
 
-        averaged = sum(
-            1 << measurement.number - 1
-            for channel in sweeper.channels.values()
-            if _to_average(channel) == 0
-            for measurement in channel.measurements
-        )
+        averaged, latched, enabled = 0, False, device.enable
+        for channel in sweeper.channels.values():
+            for measurement in channel.measurements if _to_average(channel) == 0 else ():
+                averaged |= 1 << measurement.number - 1
         for number, register in self._averaging.items():
             bits = (averaged >> _TRACES_A_REGISTER * (number - 1) << 1) & ALL_BITS
-            register.set_condition(ALL_BITS & ~bits, False)
-            register.set_condition(bits, True)
-
-        self._operation.set_condition(_SWEEPING_BIT, sweeper.sweeping)
+            if bits != register.condition:
+                register.set_condition(ALL_BITS & ~bits, False)
+                register.set_condition(bits, True)
+            latched |= bool(register.events & register.enable)
+            enabled |= register.enable
+        self._operation.set_condition(_SWEEPING_BIT, sweeping)
         self._operation.set_condition(_DEVICE_BIT, bool(device.events & device.enable))
-        latched = any(each.events & each.enable for each in self._averaging.values())
         self._operation.set_condition(_AVERAGING_BIT, latched)
-        self._watch()
+        if enabled:
+            self._watch()
 
     def _new_register(self) -> Register:
         self._status.others.append(register := Register())

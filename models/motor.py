@@ -137,21 +137,28 @@ class Pose:
 
 @dataclass(slots=True)
 class Stretch:
-    """`length` evenly timed screw positions: `path_steps` repeated, `gain_steps` on each time."""
+    """The screw's position at each pattern of `trains`: `path_steps`, `gain_steps` on each time."""
 
-    start_s: float
-    interval_s: float
-    length: int
+    trains: list[Train]
     path_steps: tuple[float, ...]
     gain_steps: float
 
     @property
+    def start_s(self) -> float:
+        return self.trains[0][0]
+
+    @property
     def end_s(self) -> float:
-        return self.start_s + (self.length - 1) * self.interval_s
+        start_s, interval_s, count = self.trains[-1]
+        return start_s + (count - 1) * interval_s
 
     def steps_at(self, times_s: RealArray) -> RealArray:
         """Return the position at each time, holding the first and last outside the stretch."""
-        index = np.clip((times_s - self.start_s) / self.interval_s + _ROUNDING, 0, self.length - 1)
+        made = sum(
+            np.clip(np.floor((times_s - start_s) / interval_s + _ROUNDING) + 1, 0, count)
+            for start_s, interval_s, count in self.trains
+        )
+        index = np.maximum(made - 1, 0)
         repeat, place = np.divmod(index.astype(np.int64), len(self.path_steps))
         return np.asarray(self.path_steps)[place] + repeat * self.gain_steps
 
@@ -270,14 +277,14 @@ class Drivetrain:
             # A short glide would hide the cycle of a rotor that rattles against an end stop.
             if free > period or free == left:
                 field = fields[(done + free - 1) % period]
-                pose = self._glide(pose, field, stride, [(at_s, interval_s, free)], stretches)
+                pose = self._glide(pose, field, stride, [(at_s, interval_s, free)], free, stretches)
                 done += free
                 trail.clear()
             elif len(trail) > period and (cycles := self._repeats(trail, left // period)):
                 gain = pose.rotor_steps - trail[0].rotor_steps
                 path = tuple(past.screw_steps + gain for past in trail)[1:]
                 if gain or min(path) < max(path):
-                    stretches.append(Stretch(at_s, interval_s, cycles * period, path, gain))
+                    stretches.append(Stretch([(at_s, interval_s, cycles * period)], path, gain))
                 shift = cycles * gain
                 pose = pose.shifted(shift)
                 done += cycles * period
@@ -285,7 +292,7 @@ class Drivetrain:
             else:
                 before, pose = pose, self._step(pose, field, elapsed_s)
                 if pose.screw_steps != before.screw_steps:
-                    stretches.append(Stretch(at_s, interval_s, 1, (pose.screw_steps,), 0.0))
+                    stretches.append(Stretch([(at_s, interval_s, 1)], (pose.screw_steps,), 0.0))
                 done += 1
                 trail = [*trail[-period:], pose]
         return pose, self._as_gripped(stretches)
@@ -307,11 +314,13 @@ class Drivetrain:
         ):
             return None
         stretches: list[Stretch] = []
-        pose = self._glide(pose, fields[(count - 1) % len(fields)], stride, trains, stretches)
+        pose = self._glide(
+            pose, fields[(count - 1) % len(fields)], stride, trains, count, stretches
+        )
         return pose, self._as_gripped(stretches)
 
     def _one_step(self, pose: Pose, at_s: float) -> Stretch:
-        return Stretch(at_s, 1.0, 1, (self.true_steps(pose.screw_steps),), 0.0)
+        return Stretch([(at_s, 1.0, 1)], (self.true_steps(pose.screw_steps),), 0.0)
 
     def _as_gripped(self, stretches: list[Stretch]) -> list[Stretch]:
         if self._grip != 1 or self._gripped_at_steps != (0, 0):
@@ -368,20 +377,17 @@ class Drivetrain:
         last_field: float | None,
         stride: float,
         trains: list[Train],
+        count: int,
         stretches: list[Stretch],
     ) -> Pose:
-        rotor, screw, interval_s = pose.rotor_steps, pose.screw_steps, math.inf
-        for start_s, interval_s, count in trains:
-            rotor += count * stride
-            before, screw = screw, self._dragged(screw, rotor)
-            # The first steps only take up the backlash.
-            if pushing := math.ceil((screw - before) / stride):
-                pushing = pushing if pushing < count else count
-                start_s += (count - pushing) * interval_s
-                path = (screw - (pushing - 1) * stride,)
-                stretches.append(Stretch(start_s, interval_s, pushing, path, stride))
+        rotor = pose.rotor_steps + count * stride
         self._head_for(pose.rotor_steps, rotor)
-        return Pose(rotor, screw, last_field, stride / interval_s)
+        screw = self._dragged(pose.screw_steps, rotor)
+        # The first steps only take up the backlash.
+        if pushing := min(math.ceil((screw - pose.screw_steps) / stride), count):
+            path = (screw - (pushing - 1) * stride,)
+            stretches.append(Stretch(_without_first(trains, count - pushing), path, stride))
+        return Pose(rotor, screw, last_field, stride / trains[-1][1])
 
     def _repeats(self, trail: list[Pose], most: int) -> int:
         """Return how many more times the cycle in `trail` will happen just as it did."""
@@ -403,6 +409,15 @@ class Drivetrain:
             return 0
         room = self._highest_steps - max(rotors) if gain > 0 else self._lowest_steps - min(rotors)
         return int(min(room / gain, most))
+
+
+def _without_first(trains: list[Train], patterns: int) -> list[Train]:
+    for index, (start_s, interval_s, count) in enumerate(trains):
+        if patterns < count:
+            rest = start_s + patterns * interval_s, interval_s, count - patterns
+            return [rest, *trains[index + 1 :]]
+        patterns -= count
+    return []
 
 
 def _shortest(steps: float) -> float:

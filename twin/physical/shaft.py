@@ -11,7 +11,7 @@ import numpy as np
 from ...models.arrays import RealArray
 from ...models.motor import Condition, Drivetrain, Linkage, Motor, Pose, Stretch, Train
 
-# A move at one speed takes a few stretches however long it lasts, and a ramp takes one a step.
+# A move at one speed takes a few stretches however long it lasts, and a ramp up to one a step.
 _HISTORY_STRETCHES = 4096
 _INSTANT_S = 1e-6
 
@@ -169,9 +169,10 @@ class Shaft:
 
     def _remember(self, stretches: list[Stretch]) -> None:
         history = self._history
-        if history and stretches and _continues(history[-1], stretches[0]):
+        if history and stretches and (joined := _joined(history[-1], stretches[0])):
             # Otherwise a client that polls a long move would push its start out of the history.
-            history[-1].length += stretches.pop(0).length
+            history[-1].trains[-1] = joined
+            del stretches[0]
         history += stretches
         while len(history) > _HISTORY_STRETCHES:
             self._oldest_steps = history.popleft().steps_at(np.array([math.inf]))[0]
@@ -182,10 +183,16 @@ def _from_place(coils: tuple[int, ...], place: int) -> tuple[int, ...]:
     return coils[first:] + coils[:first]
 
 
-def _continues(first: Stretch, second: Stretch) -> bool:
-    return (
-        first.interval_s == second.interval_s
-        and first.gain_steps == second.gain_steps != 0
-        and len(first.path_steps) == len(second.path_steps) == 1
-        and abs(first.end_s + first.interval_s - second.start_s) < _INSTANT_S
+def _joined(first: Stretch, second: Stretch) -> Train | None:
+    """Return the first one's last train, made longer, if the second is only more of that."""
+    (start_s, interval_s, count), (next_s, next_interval_s, more) = (
+        first.trains[-1],
+        second.trains[0],
     )
+    continues = (
+        interval_s == next_interval_s
+        and first.gain_steps == second.gain_steps != 0
+        and len(first.path_steps) == len(second.path_steps) == len(second.trains) == 1
+        and abs(start_s + count * interval_s - next_s) < _INSTANT_S
+    )
+    return (start_s, interval_s, count + more) if continues else None

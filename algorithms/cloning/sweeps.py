@@ -10,7 +10,7 @@ from ...models.arrays import ComplexArray, RealArray
 from ...models.coupling import CoupledFilter
 from ...models.tunable import TunableFilter
 from ..fitting.details import DetailedProblem, with_details
-from ..fitting.refine import Layout, Linearised, Refiner, Spread, descend, has_details
+from ..fitting.refine import Layout, Refiner, Spread, descend, has_details
 from ..fitting.traces import Traces, three_traces
 from ..tuning.observer import Observer
 from ..tuning.reference import UnfitError
@@ -88,9 +88,8 @@ class Sweeps:
     def quadratics(self, filters: Mapping[int, RealArray]) -> dict[int, Quadratic]:
         found = {}
         for k, x in filters.items():
-            residual, derivatives = self._weighted(k, x)
-            residual = residual.ravel().view(float)
-            slopes = derivatives().reshape(len(x), -1).view(float)
+            residual, slopes = self._weighted(k, x)
+            residual, slopes = residual.ravel().view(float), slopes.reshape(len(x), -1).view(float)
             found[k] = Quadratic(x, slopes @ residual, slopes @ slopes.T)
         return found
 
@@ -111,14 +110,14 @@ class Sweeps:
         else:  # This is three times as quick.
             self._evaluate[k] = partial(self._layout.evaluate, traces=traces)
 
-    def _weighted(self, k: int, x: RealArray) -> Linearised:
+    def _weighted(self, k: int, x: RealArray) -> tuple[ComplexArray, ComplexArray]:
         """Return a sweep's residual and its derivatives, in standard deviations."""
         measured, (values, slopes, *_) = self._traces[k].measured, self._evaluate[k](x)
         values, slopes = values[: len(measured)], slopes[:, : len(measured)]
         # As in `Traces.equivalent_noise`, the misfit is one error for each resonator.
         smooth = self.smooth_power * measured.size / self._design.tuned.order
         weights = np.sqrt(2 / (self.noise.power(measured) + smooth + _LEAST_NOISE**2))
-        return np.ascontiguousarray((values - measured) * weights), lambda: slopes * weights
+        return np.ascontiguousarray((values - measured) * weights), slopes * weights
 
     def _seen_in(self, sweep: skrf.Network) -> CoupledFilter:
         design = self._design

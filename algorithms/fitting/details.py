@@ -21,7 +21,7 @@ from ...models.coupling import (
 )
 from ...models.topology import Entry
 from .priors import DISPERSION_SPREAD, spread_of, stray_size, zeros_of
-from .refine import Layout, Linearised, descend, has_details, with_details_of
+from .refine import Layout, descend, has_details, with_details_of
 from .traces import Traces, three_traces
 
 _SEARCH_POINTS = 250
@@ -240,9 +240,9 @@ class DetailedProblem:
         losses = np.clip(losses, -MOST_COUPLING_LOSS, MOST_COUPLING_LOSS)
         return replace(model, ports=(ports[0], ports[1]), coupling_loss=tuple(losses.tolist()))
 
-    def _linearise(self, x: RealArray) -> Linearised:
+    def _linearise(self, x: RealArray) -> tuple[ComplexArray, ComplexArray]:
         values, jacobian, _ = self.evaluate(x)
-        return np.ascontiguousarray(values - self._traces.measured), lambda: jacobian
+        return np.ascontiguousarray(values - self._traces.measured), jacobian
 
     def evaluate(self, x: RealArray) -> tuple[ComplexArray, ComplexArray, ComplexArray]:
         """Return the traces, their derivatives by `x`, and those by each port's `scattering`."""

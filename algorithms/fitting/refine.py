@@ -5,7 +5,6 @@ expected. Losses cannot go below zero, so every result is passive.
 
 The solver is Levenberg–Marquardt on the normal equations. SciPy's solvers factor the whole Jacobian
 at each step, which costs several times more than the model does, and a tuner fits at every sweep.
-The damping is in proportion to the cost, so it fades as fast as a good model closes in on a sweep.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,9 +27,6 @@ _SIGNS, _INCIDENT = np.array([[2j], [-2j], [2j]]), np.array([[1], [0], [1]])
 _ROOT_SIGNS = np.array([[1 - 1j], [1j - 1]])
 # Widths in Ω of the blur in `anneal`. Each sees a few resonators deeper into the filter.
 _BLURS = (1.0, 0.5, 0.25, 0.12, 0.06)
-
-Linearised = tuple[ComplexArray, Callable[[], ComplexArray]]
-"""Values, and what works out their derivatives, with the parameters along the first axis."""
 
 
 @dataclass(frozen=True)
@@ -141,13 +137,6 @@ class Layout:
         self, x: RealArray, traces: Traces, lossy_matrix: RealArray | ComplexArray | None = None
     ) -> tuple[ComplexArray, ComplexArray]:
         """Return the three traces, and their derivatives shaped (parameters, 3, points)."""
-        values, derivatives = self.respond(x, traces, lossy_matrix)
-        return values, derivatives()
-
-    def respond(
-        self, x: RealArray, traces: Traces, lossy_matrix: RealArray | ComplexArray | None = None
-    ) -> Linearised:
-        """Return what `evaluate` does, with the derivatives left until they are wanted."""
         matrix = self._matrix(x) if lossy_matrix is None else lossy_matrix
         dispersion = self._dispersion(x)
         driven = port_columns(matrix, x[self.losses], traces.omega, dispersion)
@@ -156,29 +145,26 @@ class Layout:
         values = _SIGNS * driven[_DRIVEN, _ENDS] + _INCIDENT
         values *= lines[_DRIVEN] * lines[_SENSED]
 
-        def derivatives() -> ComplexArray:
-            # So scaled, a product of two columns is a derivative as the analyser sees it.
-            source, load = seen = driven * (_ROOT_SIGNS * lines)[:, None]
-            jacobian = np.empty((len(x), *values.shape), dtype=complex)
-            s11, s21, s22 = jacobian[: self.losses.stop].transpose(1, 0, 2)
-            rows, columns = self._pairs
-            left, source_j, load_j = source[rows], source[columns], load[columns]
-            np.multiply(left, source_j, out=s11)
-            np.multiply(left, load_j, out=s21)
-            np.multiply(load.take(rows, 0, left, "clip"), load_j, out=s22)
-            s21 += np.multiply(left, source_j, out=left)
-            jacobian[: self.losses.stop] *= self._weights
-            if dispersion:
-                jacobian[: self.count] *= 1 + dispersion * traces.omega
-            if self.dispersive:
-                products = seen[_DRIVEN] * (matrix.real @ seen)[_SENSED]
-                jacobian[-7] = traces.omega * products.sum(axis=1)
-            jacobian[-2:] = -_PASSES[:, :, None] * values
-            jacobian[-6:-4] = 1j * jacobian[-2:]
-            jacobian[-4:-2] = jacobian[-6:-4] * traces.offsets
-            return jacobian
-
-        return values, derivatives
+        # So scaled, a product of two columns is a derivative as the analyser sees it.
+        source, load = seen = driven * (_ROOT_SIGNS * lines)[:, None]
+        jacobian = np.empty((len(x), *values.shape), dtype=complex)
+        s11, s21, s22 = jacobian[: self.losses.stop].transpose(1, 0, 2)
+        rows, columns = self._pairs
+        left, source_j, load_j = source[rows], source[columns], load[columns]
+        np.multiply(left, source_j, out=s11)
+        np.multiply(left, load_j, out=s21)
+        np.multiply(load.take(rows, 0, left, "clip"), load_j, out=s22)
+        s21 += np.multiply(left, source_j, out=left)
+        jacobian[: self.losses.stop] *= self._weights
+        if dispersion:
+            jacobian[: self.count] *= 1 + dispersion * traces.omega
+        if self.dispersive:
+            products = seen[_DRIVEN] * (matrix.real @ seen)[_SENSED]
+            jacobian[-7] = traces.omega * products.sum(axis=1)
+        jacobian[-2:] = -_PASSES[:, :, None] * values
+        jacobian[-6:-4] = 1j * jacobian[-2:]
+        jacobian[-4:-2] = jacobian[-6:-4] * traces.offsets
+        return values, jacobian
 
     def _dispersion(self, x: RealArray) -> float:
         if not self.dispersive:
@@ -224,15 +210,15 @@ class Refiner:
                 with_details_of(self.expected, layout.unpack(x)) if detailed else layout.unpack(x)
             )
 
-        def blurred(values: ComplexArray) -> ComplexArray:
-            return values if blur is None else values.reshape(-1, len(traces)) @ blur
-
-        def linearise(x: RealArray) -> Linearised:
-            values, derivatives = layout.respond(x, traces)
+        def linearise(x: RealArray) -> tuple[ComplexArray, ComplexArray]:
+            values, jacobian = layout.evaluate(x, traces)
             if detailed:  # They are small, so the derivatives can do without them.
                 values = three_traces(unpack(x).s_parameters(traces.frequencies_hz))
-            residual = values[:rows] - traces.measured
-            return blurred(residual), lambda: blurred(derivatives()[:, :rows])
+            residual, jacobian = values[:rows] - traces.measured, jacobian[:, :rows]
+            if blur is not None:
+                residual = residual @ blur
+                jacobian = jacobian.reshape(-1, len(traces)) @ blur
+            return residual, jacobian
 
         x, residual, normal = descend(
             linearise, layout.pack(start), layout.lower, mean, stiffness, steps, tolerance
@@ -264,7 +250,7 @@ class Refiner:
 
 
 def descend(
-    linearise: Callable[[RealArray], Linearised],
+    linearise: Callable[[RealArray], tuple[ComplexArray, ComplexArray]],
     start: RealArray,
     lower: RealArray,
     mean: RealArray,
@@ -274,43 +260,37 @@ def descend(
 ) -> tuple[RealArray, RealArray, RealArray]:
     """Minimise |residual|² + stiffness·(x − mean)². Return x, the residual and the normal matrix.
 
-    `linearise` gives the residual, and its derivatives on demand.
+    `linearise` gives the residual and its derivatives, with the parameters along the first axis.
     """
 
-    def costed(x: RealArray) -> tuple[float, RealArray, Callable[[], ComplexArray]]:
-        residual, derivatives = linearise(x)
-        flat = residual.ravel().view(float)
-        return float(flat @ flat + stiffness @ (x - mean) ** 2), flat, derivatives
+    def below(most: float, x: RealArray) -> tuple[float, RealArray, RealArray, RealArray] | None:
+        """Return the cost, residual, gradient and normal matrix, unless the cost is too high."""
+        residual, jacobian = linearise(x)
+        flat, jacobian = residual.ravel().view(float), jacobian.reshape(len(x), -1).view(float)
+        cost = float(flat @ flat + stiffness @ (x - mean) ** 2)
+        if most < np.inf and not cost < most:
+            return None
+        gradient = jacobian @ flat + stiffness * (x - mean)
+        return cost, flat, gradient, jacobian @ jacobian.T + np.diag(stiffness)
 
-    def step_from(x: RealArray, jacobian: RealArray) -> RealArray | None:
-        """Return nothing if no step is worth its while."""
-        gradient = jacobian @ residual + stiffness * (x - mean)
-        system = normal.copy()
-        system.flat[:: len(x) + 1] += damping * cost
-        if (held := (x <= lower) & (gradient >= 0)).any():
-            system[held] = system[:, held] = gradient[held] = 0
-            system[held, held] = 1
-        step = np.linalg.solve(system, -gradient)
-        return None if -gradient @ step <= tolerance * cost and damping <= 10 else step
-
-    x, damping = np.maximum(start, lower), 1e-3
-    cost, residual, derivatives = costed(x)
-    jacobian = derivatives().reshape(len(x), -1).view(float)
-    normal = jacobian @ jacobian.T + np.diag(stiffness)
+    x = np.maximum(start, lower)
+    first = below(np.inf, x)
+    assert first is not None
+    cost, residual, gradient, normal = first
+    damping = 1e-3 * cost
     for _ in range(steps):
-        if (step := step_from(x, jacobian)) is None:
+        system = normal.copy()
+        system.flat[:: len(x) + 1] += damping
+        if (held := (x <= lower) & (gradient >= 0)).any():
+            system[held] = system[:, held] = 0
+            system[held, held] = 1
+        step = np.linalg.solve(system, -gradient * ~held)
+        if -gradient @ step <= tolerance * cost and damping <= 10 * cost:
             break
         trial = np.maximum(x + step, lower)
-        linearised = costed(trial)
-        if not linearised[0] < cost:
-            damping = max(damping * 8, 1)
-            continue
-        short = linearised[0] > cost / 2
-        x, (cost, residual, derivatives), damping = trial, linearised, damping / 5
-        # After a short step, the old derivatives are good enough to tell that it was the last.
-        if short and step_from(x, jacobian) is None:
-            break
-        del jacobian  # The new one then takes its memory, which is quicker than fresh pages.
-        jacobian = derivatives().reshape(len(x), -1).view(float)
-        normal = jacobian @ jacobian.T + np.diag(stiffness)
+        if better := below(cost, trial):
+            x, (cost, residual, gradient, normal) = trial, better
+            damping /= 5
+        else:
+            damping = max(damping * 8, cost)
     return x, residual, normal

@@ -17,8 +17,8 @@ from .traces import Traces
 
 # Delays of S21 to scan in one-path data, as phase across half the bandwidth.
 _THROUGH_SLOPES_RAD = np.arange(-4, 4.01, 0.02)
-# A round that moves no pole by this share of the sharpest one's width is the last that is needed.
-_STILL = 0.1
+# A round that moves no pole by this share of its own width is the last that is needed.
+_STILL = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -219,8 +219,9 @@ def _vector_fit(
         unexplained = (weighted - span @ (span.conj().T @ weighted)).reshape(-1, order + 1)
         weights = np.linalg.lstsq(unexplained[:, :-1], -unexplained[:, -1])[0]
         zeros = np.linalg.eigvals(np.diag(poles) - weights).astype(complex)
+        last = (np.abs(weights) < still * poles.imag).all()
         poles = np.real(zeros) + 1j * np.maximum(np.abs(np.imag(zeros)), 1e-9)
-        if (np.abs(weights) < still * poles.imag.min()).all():
+        if last:
             break
     basis = basis_of(poles)
     terms = np.linalg.lstsq(basis, values.T)[0].T.astype(complex)

@@ -125,7 +125,9 @@ class Goal(ABC, Generic[_Reading]):
         return instruments["vna"].sweep(grid_hz)
 
     def is_complete(self, network: _Reading) -> bool:
-        return isinstance(network, Scan) or bool(np.isin(self.frequencies_hz, network.f).all())
+        if isinstance(network, Scan) or np.array_equal(self.frequencies_hz, network.f):
+            return True
+        return bool(np.isin(self.frequencies_hz, network.f).all())
 
     def sketch(self, network: _Reading) -> RealArray:
         """Return magnitudes from 0 to 1 that show a person what the reading looks like."""

@@ -92,8 +92,8 @@ class _Tuning:
                 self._learn(job.latest)
             changes, chosen = self._plan()
             distance = float(np.linalg.norm(changes[chosen]))
-            hopeless = self._room and self._room.usage(self._target) > _HOPELESS
-            hopeless_sweeps += bool(hopeless and np.abs(changes[chosen]).max(initial=0) < 3 * NEAR)
+            if self._room and np.abs(changes[chosen]).max(initial=0) < 3 * NEAR:
+                hopeless_sweeps += self._room.usage(self._target) > _HOPELESS
             if hopeless_sweeps > 1:
                 break
             if seen := self._tracker.seen:

@@ -26,6 +26,8 @@ from .search import Search
 
 _WIDEST_OMEGA = 5.0
 _FAR = 0.5
+_LEARNED_WITHIN = 0.3
+"""A fit this near the reference shows the unit's own losses and strays."""
 _SHARP = 0.02
 _AMPLY_SHARP = 1e-3
 """A motor's step changes an entry by about this, so more points would tell nothing of use."""
@@ -134,7 +136,7 @@ class Observer:
         elif best.rms_error < 0.03 and not self._ports and (settled or not self._guessed_ports):
             # Reflections leave half a turn open, and S21 settles it only if all between is known.
             self.expect_ports(best.model.ports)
-        if settled and np.abs(offsets).max() < 0.3 and best.rms_error < 0.02:
+        if settled and np.abs(offsets).max() < _LEARNED_WITHIN and best.rms_error < 0.02:
             misfit = _misfit_of(best.residual, noise)
             self._unit, self._misfit = best.model, max(self._misfit, 0.6 * misfit)
         return Observation(best.model, traces, offsets, spread, best.rms_error, settled)
@@ -176,6 +178,9 @@ class Observer:
     ) -> tuple[Estimate, list[CoupledFilter]]:
         """Return the likeliest of this fit and its lookalikes, and the others not ruled out."""
         ample = found.entry_sigma(len(search.sigma)).max() < _AMPLY_SHARP
+        distant = np.abs(self.reference.offsets_of(found.model)).max() > _LEARNED_WITHIN
+        if ample and distant and self._explains(search, found, noise, exactly=True):
+            return found, []  # A polish would settle the strays, and they are not kept from here.
         points, expected = search.few if ample else search.many, search.expected
 
         def doubt_of(residual: ComplexArray) -> float:

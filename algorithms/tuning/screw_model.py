@@ -178,18 +178,18 @@ class ScrewModel:
     def reach(self, turns: RealArray) -> RealArray:
         """Return what these further turns, or rows of them, would add to each screw's own entry."""
         units, _ = self.laws.integrals(self.laws.along(self._turns[-1], turns), turns)
-        return self._levers * units.reshape(turns.shape)
+        return self.levers * units.reshape(turns.shape)
 
     def effects_of(self, turns: RealArray) -> tuple[RealArray, RealArray]:
         """Return the own effects of rows of further turns, and their relative deviations."""
         units, by_own = self.laws.integrals(self.laws.along(self._turns[-1], turns), turns)
-        by_own[..., 0] = 1 / self._levers
+        by_own[..., 0] = 1 / self.levers
         by_own = by_own.transpose(1, 2, 0)
         taught = by_own[:, : self._explained.shape[-1]]
         explained = self._explained[:, : taught.shape[1], : taught.shape[1]]
         variances = (self._own_variances[:, None, : by_own.shape[1]] @ by_own**2)[:, 0]
         variances -= (explained @ taught * taught).sum(axis=1)
-        return self._levers * units, np.sqrt(variances.clip(0, 25)).T
+        return self.levers * units, np.sqrt(variances.clip(0, 25)).T
 
     def _gains(self) -> RealArray:
         return self.laws.gains(self._turns[-1])
@@ -278,9 +278,9 @@ class ScrewModel:
         told = told.T[own] * deviations[own][..., None]
         self._own_variances, self._explained = law_sigma[laws.own] ** 2, told @ told.mT
         self._grip_sigma = np.sqrt(np.abs(self._own_variances[:, 0] - self._explained[:, 0, 0]))
-        # The grips to plan with. One that is lost in its own doubt is as large as that allows.
         grips, doubt = laws.grips, 2 * self._grip_sigma
-        self._levers = np.where(np.abs(grips) > doubt, grips, doubt * laws.mean[laws.at["grips"]])
+        self.levers = np.where(np.abs(grips) > doubt, grips, doubt * laws.mean[laws.at["grips"]])
+        """The grips to plan with. One that is lost in its own doubt is as large as that allows."""
 
 
 def _widening(deviations: RealArray) -> RealArray:

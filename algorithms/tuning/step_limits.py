@@ -32,12 +32,12 @@ def safe_turns(
     room_turns = np.clip(room_turns, -furthest_turns, furthest_turns)
 
     mixing, free, turns = laws.mixing(), chosen.copy(), np.zeros(len(changes))
-    slopes = screws.reach(np.full(len(changes), 1e-3))
     # Couplings go first, so that the resonators can make up for the pulls that will really come.
     for group in (chosen & ~laws.resonators, chosen & laws.resonators):
-        needed, left = np.zeros(len(changes)), changes - mixing @ screws.reach(turns)
+        needed = np.zeros(len(changes))
+        left = changes - mixing @ screws.reach(turns) if turns.any() else changes
         needed[free] = np.linalg.solve(mixing[np.ix_(free, free)], left[free])
-        clockwise, sizes = needed * slopes > 0, np.abs(needed)
+        clockwise, sizes = needed * screws.levers * laws.drawn > 0, np.abs(needed)
         inwards = clockwise == (laws.senses > 0)
         allowed = sizes + np.where(inwards, np.minimum(sizes, _MOST_OVERSHOOT_INWARDS), sizes)
         tried = _SHARES_OF_ROOM * np.where(clockwise, room_turns[1], room_turns[0])

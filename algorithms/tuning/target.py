@@ -55,7 +55,6 @@ class Target:
             inside = np.flatnonzero(limit.inside(grid_hz))
             kept[inside if limit.quantity == "group-delay ripple" else inside[[0, -1]]] = True
         self._traces = Traces(model.band, grid_hz[kept], np.zeros((3, kept.sum()), complex))
-        self._layout = Layout(reference.screwed, model)
         self._responses: dict[bytes, ComplexArray] = {}
         self._allowances: RealArray | float = 0.0
         self._missed = np.zeros_like(self._traces.values)
@@ -94,9 +93,11 @@ class Target:
         # In these units the problem is about equally curved every way, as the solver assumes.
         unit = 0.1 if is_mask else self._goal.epsilon
 
+        layout = Layout(self._reference.screwed, self._model)
+
         def slopes(x: RealArray) -> RealArray:
             model = self._reference.with_offsets(self._model, unit * x[:-1])
-            values, jacobian = self._layout.evaluate(self._layout.pack(model), self._traces)
+            values, jacobian = layout.evaluate(layout.pack(model), self._traces)
             values += self._missed
             nudged = self._usages(values + _STEP * unit * jacobian[: len(start)])
             by_offset = (self._usages(values) - nudged).T / _STEP

@@ -1,7 +1,7 @@
 """A tuning scenario as a Gymnasium environment. Importing this registers `mwbench/Tune-v0`."""
 
 try:
-    import gymnasium
+    import gymnasium  # noqa: F401
 except ModuleNotFoundError:
     raise ModuleNotFoundError(
         "the environment needs Gymnasium: install mwbench with its `gymnasium` extra, or "
@@ -9,13 +9,10 @@ except ModuleNotFoundError:
         name="gymnasium",
     ) from None
 
+from .registration import register
 from .vector import TuningVectorEnv
 from .wired import TuningEnv
 
 __all__ = ["TuningEnv", "TuningVectorEnv"]
 
-gymnasium.register(
-    "mwbench/Tune-v0",
-    entry_point=f"{__name__}:TuningEnv",
-    vector_entry_point=f"{__name__}:TuningVectorEnv",
-)
+register()

@@ -30,6 +30,13 @@ def make(mode="vector_entry_point", count=2, scenario="6p2z", **options):
     return gymnasium.make_vec("mwbench/Tune-v0", count, mode, scenario=scenario, **options)
 
 
+def test_with_no_mode_the_benches_are_wired_as_in_the_first_release():
+    envs = make(None, scenario="ku12-harsh", wrappers=[gymnasium.wrappers.ClipAction])
+    envs.close()
+    assert isinstance(envs, gymnasium.vector.SyncVectorEnv)
+    assert isinstance(gymnasium.make_vec(envs.spec), gymnasium.vector.SyncVectorEnv)
+
+
 def assert_same(ours, wired, tolerance, key=""):
     if isinstance(wired, dict):
         assert ours.keys() == wired.keys()

@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import ComplexArray, RealArray
-from .constants import LIGHT_M_PER_S
+from .constants import LIGHT_MM_PER_S
 
-LIGHT_MM_PER_S = 1e3 * LIGHT_M_PER_S
 _DB_PER_NEPER = 20 / np.log(10)
 
 # Zebek (2020), for a 23 × 10 mm guide at 10 GHz: |S31|, |S21|, |S11|, and their angles in degrees.

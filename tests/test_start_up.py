@@ -1,4 +1,4 @@
-"""Opening a bench imports only what that bench needs. `benchmarks/speed.py` times it."""
+"""Opening a bench imports only what that bench needs. `benchmarks/release.py` times it."""
 
 import json
 import subprocess
@@ -25,6 +25,7 @@ UNWANTED = [
     "mwbench.drivers.analysers.nanovna",
     "mwbench.drivers.motion.grbl",
     "mwbench.models.fields.galerkin",
+    "mwbench.models.line",
     "mwbench.scenarios.campaigns",
     "mwbench.scenarios.files.measurements",
     "mwbench.scenarios.jobs",
@@ -34,6 +35,7 @@ UNWANTED = [
     "mwbench.twin.analyser.anritsu",
     "mwbench.twin.analyser.nanovna",
     "mwbench.twin.grbl",
+    "mwbench.twin.physical.gantry",
     "mwbench.twin.server",
     "mwbench.twin.voltmeter",
 ]

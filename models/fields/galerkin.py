@@ -9,7 +9,8 @@ tested with the same cosines, is an admittance matrix. The cavity resonates wher
 import numpy as np
 
 from ..arrays import RealArray
-from .geometry import LIGHT_MM_PER_S, Box, Cavity, check_screw
+from ..constants import LIGHT_MM_PER_S
+from .geometry import Box, Cavity, check_screw
 
 _GAP_FUNCTIONS = 40  # Twice as many move a resonance by about 1e-4.
 _NARROWEST_GAP = 1e-3  # Of the height. The ring needs functions in inverse proportion to the gap.

@@ -8,9 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import RealArray
-from ..constants import LIGHT_M_PER_S
+from ..constants import LIGHT_MM_PER_S
 
-LIGHT_MM_PER_S = LIGHT_M_PER_S * 1e3
 _FIRST_ZERO_OF_J0 = 2.404825557695773
 
 

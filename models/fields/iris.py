@@ -14,7 +14,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import ComplexArray, RealArray
-from .geometry import LIGHT_MM_PER_S, check_sizes, wavenumbers_per_mm
+from ..constants import LIGHT_MM_PER_S
+from .geometry import check_sizes, wavenumbers_per_mm
 
 _FUNCTIONS = 20  # In the opening. A thin iris's reactance is then within 1 % of its limit.
 _NARROWEST_OPENING = 0.005  # Of the width. The outside needs modes in inverse proportion.

@@ -7,9 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import RealArray
+from ..constants import LIGHT_MM_PER_S
 from ..progress import Progress, share_of
 from .galerkin import galerkin_resonance_hz
-from .geometry import LIGHT_MM_PER_S, Box, Cavity, check_screw, check_sizes
+from .geometry import Box, Cavity, check_screw, check_sizes
 from .iris import check_plate, iris_scattering, propagation_per_mm
 from .tlm_mesh import MAGNETIC, METAL
 from .tlm_screw import Quadrant, coarse_cell_mm, screw_shifts

@@ -16,8 +16,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..arrays import RealArray
+from ..constants import LIGHT_MM_PER_S
 from ..progress import Progress
-from .geometry import LIGHT_MM_PER_S, check_sizes
+from .geometry import check_sizes
 from .spectrum import FILTER_CYCLES, tones_below
 
 MAX_CELLS = 50_000

@@ -20,8 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import RealArray
+from ..constants import LIGHT_MM_PER_S
 from ..progress import Progress
-from .geometry import LIGHT_MM_PER_S
 
 AIR, METAL, MAGNETIC = 0, -1, 1
 """What fills a cell. A wall's value is the factor by which it returns a pulse."""

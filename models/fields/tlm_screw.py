@@ -19,8 +19,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..arrays import RealArray
+from ..constants import LIGHT_MM_PER_S
 from ..progress import Progress, share_of
-from .geometry import LIGHT_MM_PER_S, Box, Cavity
+from .geometry import Box, Cavity
 from .spectrum import FILTER_CYCLES, Tone, tones_below
 from .tlm_mesh import AIR, MAGNETIC, METAL, Mesh, check_mesh_size
 

@@ -16,8 +16,8 @@ lines, and removed.
 import numpy as np
 
 from ..arrays import ComplexArray, RealArray
-from ..constants import PORT_OHMS
-from .geometry import LIGHT_MM_PER_S, wavenumbers_per_mm
+from ..constants import LIGHT_MM_PER_S, PORT_OHMS
+from .geometry import wavenumbers_per_mm
 from .layout import (
     MAX_METAL_PIXELS,
     MAX_PIXELS,

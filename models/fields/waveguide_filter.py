@@ -20,11 +20,12 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebpts1, chebvander
 
 from ..arrays import ComplexArray, RealArray
+from ..constants import LIGHT_MM_PER_S
 from ..coupling import Band
 from ..equiripple import Target, best_dimensions_mm
 from ..progress import Progress
 from ..wall_loss import skin_depth_mm
-from .geometry import LIGHT_MM_PER_S, Box
+from .geometry import Box
 from .resonance import resonance_hz
 
 if TYPE_CHECKING:

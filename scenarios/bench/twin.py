@@ -20,7 +20,6 @@ from ...twin.links.wiring import Wired
 from ...twin.physical.drive import Drive
 from ...twin.physical.dut import Control, Mount
 from ...twin.physical.front_end import Drift, FrontEnd
-from ...twin.physical.gantry import SlottedScrew
 from ...twin.physical.kit import Kit
 from ...twin.physical.manual_screws import Hand, HandScrew, StoppedScrew, TurnedScrew
 from ...twin.physical.setting import Setting
@@ -115,6 +114,8 @@ class Twin:
 
     def turn_by_hand(self, name: str, turns: float, delay_s: float = 0.0) -> None:
         """Turn one of the device's screws clockwise, even in mid-sweep. No step count changes."""
+        from ...twin.physical.gantry import SlottedScrew
+
         at_s = self.world.now_s + delay_s
         if isinstance(screw := self.screws[name], SlottedScrew):
             screw.catch_up()

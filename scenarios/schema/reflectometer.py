@@ -9,7 +9,7 @@ import skrf
 from pydantic import Field
 
 from ...models.arrays import RealArray
-from ...models.line import LIGHT_MM_PER_S, Line
+from ...models.constants import LIGHT_MM_PER_S
 from ..files.errors import KeyedError
 from ..files.touchstone import network_of
 from ..files.units import format_frequency
@@ -162,6 +162,8 @@ class ReflectometerSpec(Section):
         return LIGHT_MM_PER_S / (2 * self.waveguide_width_mm) if self.waveguide_width_mm else 0.0
 
     def wavelength_mm(self, frequency_hz: float) -> float:
+        from ...models.line import Line
+
         return Line(0.0, self.cutoff_hz).wavelength_mm(frequency_hz)
 
     def distances_mm(self, frequency_hz: float) -> RealArray:

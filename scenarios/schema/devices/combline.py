@@ -7,7 +7,7 @@ import numpy as np
 
 from ....models.arrays import RealArray
 from ....models.combline import Combline
-from ....models.fields.geometry import LIGHT_MM_PER_S
+from ....models.constants import LIGHT_MM_PER_S
 from ...files.errors import KeyedError
 from ..fields import NotNegative, Positive, Several
 from .geometry import GeometrySpec, Vary

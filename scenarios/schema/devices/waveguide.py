@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from ....models.arrays import RealArray
-from ....models.fields.geometry import LIGHT_MM_PER_S
+from ....models.constants import LIGHT_MM_PER_S
 from ....models.fields.waveguide_filter import DEEPEST_SCREW, WaveguideFilter
 from ...files.errors import KeyedError
 from ...files.units import format_frequency

@@ -178,9 +178,6 @@ class Observer:
     ) -> tuple[Estimate, list[CoupledFilter]]:
         """Return the likeliest of this fit and its lookalikes, and the others not ruled out."""
         ample = found.entry_sigma(len(search.sigma)).max() < _AMPLY_SHARP
-        distant = np.abs(self.reference.offsets_of(found.model)).max() > _LEARNED_WITHIN
-        if ample and distant and self._explains(search, found, noise, exactly=True):
-            return found, []  # A polish would settle the strays, and they are not kept from here.
         points, expected = search.few if ample else search.many, search.expected
 
         def doubt_of(residual: ComplexArray) -> float:

@@ -32,7 +32,7 @@ _PROBE = 0.8
 """A hidden resonator is moved by at most this, which leaves it no worse hidden if that is wrong."""
 _HOPELESS = 2.0
 """No error of the model explains a target that uses this many times the goal's room."""
-_PATIENCE_SWEEPS = 5
+_PATIENCE_SWEEPS, _BLIND_PATIENCE_SWEEPS = 5, 8
 _ROUGH_POINTS = 250
 """Near the band. They are enough to fit, and a verdict needs all of the goal's."""
 _LIKELY_MET, _WIDEST_ROOM = 0.6, 0.1
@@ -87,7 +87,7 @@ class _Tuning:
         self._preset()
         self._learn(job.latest)
         least, idle_sweeps, hopeless_sweeps = np.inf, 0, 0
-        while not self._done() and idle_sweeps < _PATIENCE_SWEEPS and not self._lost_in_noise():
+        while not self._done() and idle_sweeps < self._patience() and not self._lost_in_noise():
             if job.latest is not self._learned_from:
                 self._learn(job.latest)
             changes, chosen = self._plan()
@@ -113,6 +113,11 @@ class _Tuning:
         reason = self._why_stuck()
         self._return_to_best()
         return reason
+
+    def _patience(self) -> int:
+        """A long filter may show no progress on its way in, until all of it comes into view."""
+        blind = self._tracker.far and self._tracker.seen and self._tracker.sure_turns is None
+        return _BLIND_PATIENCE_SWEEPS if blind else _PATIENCE_SWEEPS
 
     def _preset(self) -> None:
         drawn = {n: law.depth_turns for n, law in self._design.screws.items() if law.depth_turns}

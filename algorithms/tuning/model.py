@@ -41,6 +41,7 @@ A goal with more room than a 20 dB mask is held back by its other limits."""
 # How far short a preset stops. A drawing's depths are good to about 0.2 mm, and a batch's to 0.05.
 _SHORT_OF_DRAWN_TURNS, _SHORT_OF_LEARNED_TURNS = 0.5, 0.1
 _SECOND_LOOKS = 2
+_RETRY_TURNS = 0.25
 _THIN_PASS = 0.9
 """A residual directivity of −40 dB is the rest of a 20 dB limit's room."""
 
@@ -81,6 +82,7 @@ class _Tuning:
         self._pinned = np.zeros(len(self._names), dtype=bool)
         """The screws whose targets a travel limit holds back."""
         self._second_looks = _SECOND_LOOKS
+        self._retried = np.zeros(len(self._names), dtype=bool)
 
     def run(self) -> str | None:
         job = self._job
@@ -90,6 +92,9 @@ class _Tuning:
         while not self._done() and idle_sweeps < self._patience() and not self._lost_in_noise():
             if job.latest is not self._learned_from:
                 self._learn(job.latest)
+            if self._retry_seized():
+                least, idle_sweeps, hopeless_sweeps = np.inf, 0, 0
+                continue
             changes, chosen = self._plan()
             distance = float(np.linalg.norm(changes[chosen]))
             if self._room and np.abs(changes[chosen]).max(initial=0) < 3 * NEAR:
@@ -118,6 +123,18 @@ class _Tuning:
         """A long filter may show no progress on its way in, until all of it comes into view."""
         blind = self._tracker.far and self._tracker.seen and self._tracker.sure_turns is None
         return _BLIND_PATIENCE_SWEEPS if blind else _PATIENCE_SWEEPS
+
+    def _retry_seized(self) -> bool:
+        """Try each screw that seems seized once more, as its motor may have been set up wrongly."""
+        screws = self._screws
+        fresh, self._retried = screws.seized & ~self._retried, screws.seized | self._retried
+        if not (
+            fresh.any() and self._job.screws.set_up_again(np.array(self._names)[fresh].tolist())
+        ):
+            return False
+        ways = np.sign((self._target - screws.offsets) * screws.laws.drawn * screws.laws.senses)
+        self._move(_RETRY_TURNS * ways * fresh)
+        return True
 
     def _preset(self) -> None:
         drawn = {n: law.depth_turns for n, law in self._design.screws.items() if law.depth_turns}

@@ -170,7 +170,8 @@ class ScrewSet(Mapping[str, _Screw]):
 
     def set_up_again(self, names: Iterable[str]) -> bool:
         again = [n for n in names if self[n].motorised and self._motors.set_up_again(n)]
-        self._take_counts(again)
+        for name in again:
+            self[name].steps = self._counted(name)
         self._write_down({})
         return bool(again)
 
@@ -183,13 +184,15 @@ class ScrewSet(Mapping[str, _Screw]):
             raise
         finally:
             # A damaged command may have moved a screw that was not asked for.
-            self._take_counts([name for name, screw in self._screws.items() if screw.motorised])
+            for name, screw in self._screws.items():
+                if screw.motorised:
+                    screw.arrive(self._counted(name))
 
-    def _take_counts(self, names: Iterable[str]) -> None:
-        for name in names:
-            screw = self._screws[name]
-            screw.doubt_turns += self._motors.doubt_steps(name) * screw.step_turns
-            screw.arrive(screw.sign * self._motors.count(name))
+    def _counted(self, name: str) -> int:
+        """Return where a screw's motor puts it, and add any new doubt of that to its own."""
+        screw = self._screws[name]
+        screw.doubt_turns += self._motors.doubt_steps(name) * screw.step_turns
+        return screw.sign * self._motors.count(name)
 
     def _by_hand(self, targets: Mapping[str, int]) -> None:
         try:

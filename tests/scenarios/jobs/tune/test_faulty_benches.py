@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given, settings
 
 from mwbench.scenarios import load_scenario, testing, tune
+from mwbench.twin.firmata import FirmataBoard
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -27,6 +28,22 @@ def test_a_motor_that_stalls_for_two_moves_is_not_taken_for_a_weak_screw(seed, s
     assert result.tuned
     assert result.sweeps <= 7
     assert result.travelled_turns[screw] < 4.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("motor", "mask"), [(0, 1), (3, 4), (8, 8)])
+def test_a_motor_whose_set_up_was_damaged_is_set_up_again(monkeypatch, seed, motor, mask):
+    receive, damaged = FirmataBoard.receive, []
+
+    def damaging(board, data):
+        if not damaged and data.startswith(bytes([0xF0, 0x62, 0, motor])):
+            damaged.append(data := data[:9] + bytes([mask]) + data[10:])
+        receive(board, data)
+
+    monkeypatch.setattr(FirmataBoard, "receive", damaging)
+    result = tune("ku12", seed=seed, overrides={"device.detuning.least": 0.5})
+    assert result.tuned, result.reason
+    assert len(result.doubt_turns) == 1
 
 
 @pytest.mark.parametrize(

@@ -302,21 +302,19 @@ class Drivetrain:
     ) -> tuple[Pose, list[Stretch]] | None:
         """Do as `run` would for each train in turn, if the rotor simply keeps in step with all.
 
-        They have `count` patterns in all. No train may begin sooner than its own interval.
+        They have `count` patterns in all, at least two. None may begin sooner than its interval.
         """
         fields, stride = _fields(coils, self._reversed, self._phase_steps)
         shortest_s = min([interval_s for _, interval_s, _ in trains])
-        free = self._free_steps(pose, fields[0], stride, shortest_s, count)
-        if (
-            free < count
-            or self._condition.stalled
-            or not self._motor.follows(stride / shortest_s, 0)
-        ):
+        can_start = not self._condition.stalled and self._motor.follows(stride / shortest_s, 0)
+        if not can_start or self._free_steps(pose, fields[0], stride, shortest_s, count) < count:
             return None
         stretches: list[Stretch] = []
-        pose = self._glide(
-            pose, fields[(count - 1) % len(fields)], stride, trains, count, stretches
-        )
+        last_field = fields[(count - 1) % len(fields)]
+        pose = self._glide(pose, last_field, stride, trains, count, stretches)
+        if trains[-1][2] == 1:  # One step has no pace but the time since the last.
+            start_s, interval_s, length = trains[-2]
+            pose.rotor_steps_per_s = stride / (trains[-1][0] - start_s - (length - 1) * interval_s)
         return pose, self._as_gripped(stretches)
 
     def _one_step(self, pose: Pose, at_s: float) -> Stretch:

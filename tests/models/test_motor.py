@@ -124,6 +124,14 @@ def test_trains_together_equal_trains_in_turn(cycle, stop_steps, paces):
     assert together.reached_stop == in_turn.reached_stop
 
 
+@pytest.mark.parametrize(("late_s", "follows"), [(0, True), (0.01, False)])
+def test_a_late_step_leaves_the_rotor_too_slow_for_a_faster_train(late_s, follows):
+    shaft = Shaft(Motor(), Linkage())
+    shaft.drive_trains(FULL, [(0, 1, 1), (1, 1 / 300, 2), (1 + 2 / 300 + late_s, 1 / 300, 1)], 4)
+    shaft.drive(FULL, 1 + 2 / 300 + late_s + 1 / 400, 1 / 400, 100)
+    assert (2048 * shaft.value_at(np.array([2.0]))[0] == 103) == follows
+
+
 def test_the_past_of_a_long_move_is_kept():
     counter = Counter(Shaft(Motor(), Linkage()), bulk=False)
     counter.move(5000)

@@ -101,6 +101,7 @@ class Shaft:
         for index, (start_s, interval_s, length) in enumerate(trains):
             if (
                 self._coils
+                and count > 1
                 and start_s - self._driven_s > interval_s - _INSTANT_S
                 and not (self._faults or self._worn_steps)
                 and (coasted := self._drivetrain.coast(self._pose, coils, trains[index:], count))
@@ -185,10 +186,8 @@ def _from_place(coils: tuple[int, ...], place: int) -> tuple[int, ...]:
 
 def _joined(first: Stretch, second: Stretch) -> Train | None:
     """Return the first one's last train, made longer, if the second is only more of that."""
-    (start_s, interval_s, count), (next_s, next_interval_s, more) = (
-        first.trains[-1],
-        second.trains[0],
-    )
+    start_s, interval_s, count = first.trains[-1]
+    next_s, next_interval_s, more = second.trains[0]
     continues = (
         interval_s == next_interval_s
         and first.gain_steps == second.gain_steps != 0

@@ -191,7 +191,7 @@ class Screws(Protocol):
 
     @property
     def doubt_turns(self) -> dict[str, float]:
-        """For each screw that has had a move cut off, how far it may be from its position."""
+        """For each screw whose move was cut off or had no effect, how far off it may be."""
         ...
 
     @property

@@ -162,8 +162,9 @@ class Page:
                 "Uncertain positions",
                 ["Screw", "Doubt (turns)"],
                 [[name, f"±{turns:.4f}"] for name, turns in doubt_turns.items()],
-                "A move was cut off, in this run or an earlier one. Each of these screws may be "
-                "this far from its stated position, and its limits are narrower by as much.",
+                "A move was cut off or had no effect, in this run or an earlier one. Each of these "
+                "screws may be this far from its stated position, and its limits are narrower by "
+                "as much.",
             )
 
     def folded(

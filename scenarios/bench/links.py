@@ -90,7 +90,8 @@ def real_links(scenario: Scenario, opened: ExitStack, motors: bool) -> Links:
     known = read_positions(path)
     if uncertain := [name for name, position in known.items() if position.doubt_turns]:
         message = (
-            f"{path}: a move of {', '.join(uncertain)} was cut off, so their limits are narrower"
+            f"{path}: a move of {', '.join(uncertain)} was cut off or had no effect, "
+            "so their limits are narrower"
         )
         warnings.warn(message, InputWarning, stacklevel=2)
     return Links(

@@ -47,7 +47,7 @@ class TuneResult(Result):
     """The bench time, split into `sweeping`, `turning`, `talking` and `waiting`."""
     positions_turns: dict[str, float] = field(repr=False)
     doubt_turns: dict[str, float] = field(default_factory=dict, repr=False)
-    """How far a screw may be from its position, if a move of this or an earlier run was cut off."""
+    """How far a screw may be from its position, if a move was ever cut off or had no effect."""
     travelled_turns: dict[str, float] = field(repr=False)
     settings: dict[str, float] = field(repr=False)
     """The controls that are not screws, as they were left."""

@@ -14,7 +14,7 @@ import pyvisa
 from pyvisa.resources import MessageBasedResource
 
 from .errors import InstrumentError
-from .visa_link import RetryingLink, VisaLink
+from .visa_link import BrokenReplyError, RetryingLink, VisaLink
 
 _MOST_BLOCK_BYTES = 64 << 20
 _PROBE_ATTEMPTS = 2
@@ -99,7 +99,7 @@ class ScpiLink(VisaLink):
             if self.is_error(entry := answers.pop()):
                 raise RefusedError(self.address, entry[:300].decode("latin-1"))
             if len(answers) != queries:
-                raise self.wrong_reply(f"{queries} answers", b";".join(answers))
+                raise self.wrong_reply(f"{queries} answers", b";".join(answers), BrokenReplyError)
         return answers
 
     def twice(self, *commands: str, after: Sequence[str | bytes] = ()) -> list[bytes]:
@@ -163,7 +163,9 @@ class ScpiLink(VisaLink):
             if not rest[stop:].strip():
                 return answers
             if rest[stop : stop + 1] != b";":
-                raise self.wrong_reply("a semicolon or the end of the reply", rest[stop:])
+                raise self.wrong_reply(
+                    "a semicolon or the end of the reply", rest[stop:], BrokenReplyError
+                )
             rest = rest[stop + 1 :]
 
 

@@ -40,6 +40,10 @@ class _LinkError(InstrumentError):
     """The link could not be opened, or broke."""
 
 
+class BrokenReplyError(InstrumentError):
+    """A reply does not hang together. Any byte lost from a long block gives the same one."""
+
+
 class VisaLink:
     """A connection to one instrument, opened when first used."""
 
@@ -51,9 +55,11 @@ class VisaLink:
         self._in_step = False
         self._closed = False
 
-    def wrong_reply(self, expected: str, reply: str | bytes) -> InstrumentError:
+    def wrong_reply(
+        self, expected: str, reply: str | bytes, kind: type[InstrumentError] = InstrumentError
+    ) -> InstrumentError:
         text = reply if isinstance(reply, str) else reply.decode("latin-1")
-        return InstrumentError(f"{self.address} answered {text[:60]!r}; expected {expected}")
+        return kind(f"{self.address} answered {text[:60]!r}; expected {expected}")
 
     def _close_after(self, farewell: bytes) -> None:
         """Send `farewell` if that can be done at once, and hang up. It never raises."""
@@ -144,7 +150,9 @@ class RetryingLink(VisaLink, ABC):
                 return action()
             except (InstrumentError, SettingError) as error:
                 seen[str(error)] += 1
-                answered = not isinstance(error, _LinkError | InstrumentTimeoutError)
+                answered = not isinstance(
+                    error, _LinkError | InstrumentTimeoutError | BrokenReplyError
+                )
                 meant = answered and seen[str(error)] == _CONVINCING_REPEATS
                 if meant or self.given_up or self._closed:
                     raise
@@ -170,17 +178,21 @@ class RetryingLink(VisaLink, ABC):
         clock, timeout_s, shares = self._clock, self._timeout_s, list(_PING_SHARES)
         reopen_by_s = min(self._due_s, clock.now_s + timeout_s) + sum(shares) * timeout_s
         while shares:
-            self._in_step = False
-            wait_s = max(self._due_s - clock.now_s, 0) + shares[0] * timeout_s
+            self._in_step, began_s = False, clock.now_s
+            wait_s = max(self._due_s - began_s, 0) + shares[0] * timeout_s
             try:
                 with super()._talking(wait_s) as resource:
                     if self._ping(resource):
                         return
             except _LinkError:
-                if clock.now_s + _PAUSE_SHARE * timeout_s > reopen_by_s:
+                if self._resource and clock.now_s - began_s > _PAUSE_SHARE * timeout_s:
+                    # It was back for a while, so this is another outage.
+                    reopen_by_s = max(reopen_by_s, clock.now_s + sum(_PING_SHARES) * timeout_s)
+                elif clock.now_s + _PAUSE_SHARE * timeout_s > reopen_by_s:
                     break
-                clock.sleep(_PAUSE_SHARE * timeout_s)
-                continue
+                else:
+                    clock.sleep(_PAUSE_SHARE * timeout_s)
+                    continue
             except InstrumentError:
                 pass
             del shares[0]

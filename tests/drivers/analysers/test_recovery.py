@@ -235,6 +235,28 @@ def test_attempts_are_bounded_when_only_the_data_never_come(bench):
     assert driver.usage.sweeps == 6
 
 
+def test_a_byte_lost_from_three_blocks_in_a_row_is_not_the_instruments_answer(bench, truth):
+    driver, left = bench.ready(), [1, 2, 3]
+
+    def carry(data):
+        return data[:50] + data[51:] if data.startswith(b"#") and left and left.pop() else data, 0.0
+
+    bench.faults.replies.carry = carry
+    assert_allclose(*bench.sweep(driver, truth))
+    assert not left
+
+
+def test_a_second_outage_is_waited_out_like_the_first(make_rig, truth):
+    bench = Bench(make_rig, "pna")
+    driver = bench.ready()
+    driver.configure(if_bandwidth_hz=1)  # A slow sweep, whose end the driver waits for in vain.
+    bench.damage_once("replies", rb"\A1\n\Z", b"")
+    for at_s in (1, 25):
+        bench.world.call_later(at_s, bench.faults.cut)
+        bench.world.call_later(at_s + 1, bench.faults.mend)
+    assert_allclose(*bench.sweep(driver, truth))
+
+
 def test_closing_hands_back_after_a_disconnection_that_went_unnoticed(make_rig):
     bench = Bench(make_rig, "pna")
     driver = bench.ready()

@@ -25,6 +25,7 @@ from mwbench.scenarios.jobs.tune.trial import TuningTrial
 from mwbench.twin.physical.shaft import Shaft
 
 STEPS_PER_TURN = 2048
+_KINDS = ("lost_steps", "stray_steps", "overrun_steps")
 _HALF_STEPS = (0b1100, 0b0100, 0b0110, 0b0010, 0b0011, 0b0001, 0b1001, 0b1000)
 
 
@@ -64,7 +65,7 @@ def _place(pattern: int) -> float | None:
 @contextmanager
 def watching() -> Iterator[dict[str, float]]:
     """Yield the worst so far, in steps: beyond a doubt, a move's ends and the limits."""
-    worst = dict.fromkeys(["lost_steps", "stray_steps", "overrun_steps"], 0.0)
+    worst = dict.fromkeys(_KINDS, 0.0)
     shafts: list[WatchedShaft] = []
     turn = ScrewSet.turn
 
@@ -81,6 +82,7 @@ def watching() -> Iterator[dict[str, float]]:
         try:
             turn(screws, turns)
         finally:
+            last = dict.fromkeys(_KINDS, 0.0)
             for name, shaft in pairs.items():
                 shaft.energised  # noqa: B018  It brings the shaft up to date.
                 screw, (low, high) = screws[name], limits[name]
@@ -94,7 +96,9 @@ def watching() -> Iterator[dict[str, float]]:
                         shaft.highest - high * STEPS_PER_TURN, low * STEPS_PER_TURN - shaft.lowest
                     ),
                 }
-                worst.update({key: max(worst[key], round(found[key], 3)) for key in worst})
+                last = {key: max(last[key], round(found[key], 3)) for key in _KINDS}
+            worst.update({key: max(worst[key], last[key]) for key in _KINDS})
+            worst["last_lost_steps"] = last["lost_steps"]
 
     with (
         patch("mwbench.scenarios.bench.motor_boards.Shaft", made),
@@ -127,8 +131,10 @@ def measure(runs: int, seed: int, jobs: int | None, folder: Path) -> list[Row]:
         count(f"Not tuned, of {len(records)}", lambda run: not run["tuned"], math.inf),
         count("False passes", lambda run: run["ending"] == "false-claim"),
         count("Crashes and hangs", lambda run: run["ending"] in ("crash", "hang")),
+        count("Ended by a fault", lambda run: run["ending"] == "fault"),
         count("Overruns", lambda run: run.get("overrun_steps") or run.get("stops_reached")),
-        count("Lost positions", lambda run: run.get("lost_steps")),
+        count("Lost positions, after any move", lambda run: run.get("lost_steps")),
+        count("  and still after the last", lambda run: run.get("last_lost_steps")),
         count("Runs with a stated doubt", lambda run: run.get("doubt_turns"), math.inf),
         Row("Furthest stray in steps", "", max(run.get("stray_steps", 0) for run in records)),
     ]
@@ -137,7 +143,7 @@ def measure(runs: int, seed: int, jobs: int | None, folder: Path) -> list[Row]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=10_000)
-    parser.add_argument("--seed", type=int, default=100_000)
+    parser.add_argument("--seed", type=int, default=200_000)
     parser.add_argument("--jobs", type=int)
     parser.add_argument("--out", type=Path, help="Keep the runs here, and resume from them.")
     options = parser.parse_args()

@@ -8,7 +8,6 @@ import pytest
 
 from mwbench.drivers import InstrumentError
 from mwbench.scenarios import ReplayDiffers, open_bench, replay_bench, tune
-from mwbench.twin.links.protocol_mwbench import Serial
 from mwbench.twin.world import World
 
 
@@ -85,21 +84,17 @@ def test_a_users_tuner_runs_only_if_named_again(mwbench, monkeypatch):
 def test_a_run_that_was_cut_short_mid_move_ends_the_same_way(mwbench, monkeypatch, error):
     start = World.__init__
 
-    def unplugged(*_):
-        raise OSError("gone")
-
-    def strike():
-        if error is KeyboardInterrupt:
-            signal.raise_signal(signal.SIGINT)
-        monkeypatch.setattr(Serial, "_socket", unplugged)
-
-    def doomed(world, seed):
+    def interrupted(world, seed):
         start(world, seed)
-        world.call_later(5, strike)
+        world.call_later(5, lambda: signal.raise_signal(signal.SIGINT))
 
-    monkeypatch.setattr(World, "__init__", doomed)
+    overrides = {}
+    if error is KeyboardInterrupt:
+        monkeypatch.setattr(World, "__init__", interrupted)
+    else:
+        overrides["disturbances.disconnection"] = {"link": "motors", "at": 5}
     with pytest.raises(error):
-        tune("bandpass5", record="wire.jsonl")
+        tune("bandpass5", overrides=overrides, record="wire.jsonl")
     ending = mwbench("replay", "wire.jsonl", "--json").data["reason"]
     assert ("interrupted" if error is KeyboardInterrupt else "unplugged") in ending
 

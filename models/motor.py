@@ -17,9 +17,8 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-
 from .arrays import RealArray
+from .screw_path import Stretch, Train, without_first
 
 CYCLE_STEPS = 4
 TOOTH_COUNT_STEPS_PER_TURN = 25792 / 405 * 32
@@ -27,9 +26,6 @@ TOOTH_COUNT_STEPS_PER_TURN = 25792 / 405 * 32
 
 # Times are differences of floats, so a rate exactly at a limit may come out just above it.
 _ROUNDING = 1e-6
-
-Train = tuple[float, float, int]
-"""When the first of some evenly spaced patterns comes, the seconds between them, and how many."""
 
 
 @dataclass(frozen=True)
@@ -133,34 +129,6 @@ class Pose:
     @property
     def motion(self) -> tuple[float | None, float, float | None]:
         return self.field_steps, self.rotor_steps_per_s, self.stalled_at_steps
-
-
-@dataclass(slots=True)
-class Stretch:
-    """The screw's position at each pattern of `trains`: `path_steps`, `gain_steps` on each time."""
-
-    trains: list[Train]
-    path_steps: tuple[float, ...]
-    gain_steps: float
-
-    @property
-    def start_s(self) -> float:
-        return self.trains[0][0]
-
-    @property
-    def end_s(self) -> float:
-        start_s, interval_s, count = self.trains[-1]
-        return start_s + (count - 1) * interval_s
-
-    def steps_at(self, times_s: RealArray) -> RealArray:
-        """Return the position at each time, holding the first and last outside the stretch."""
-        made = sum(
-            np.clip(np.floor((times_s - start_s) / interval_s + _ROUNDING) + 1, 0, count)
-            for start_s, interval_s, count in self.trains
-        )
-        index = np.maximum(made - 1, 0)
-        repeat, place = np.divmod(index.astype(np.int64), len(self.path_steps))
-        return np.asarray(self.path_steps)[place] + repeat * self.gain_steps
 
 
 class Drivetrain:
@@ -384,7 +352,7 @@ class Drivetrain:
         # The first steps only take up the backlash.
         if pushing := min(math.ceil((screw - pose.screw_steps) / stride), count):
             path = (screw - (pushing - 1) * stride,)
-            stretches.append(Stretch(_without_first(trains, count - pushing), path, stride))
+            stretches.append(Stretch(without_first(trains, count - pushing), path, stride))
         return Pose(rotor, screw, last_field, stride / trains[-1][1])
 
     def _repeats(self, trail: list[Pose], most: int) -> int:
@@ -407,15 +375,6 @@ class Drivetrain:
             return 0
         room = self._highest_steps - max(rotors) if gain > 0 else self._lowest_steps - min(rotors)
         return int(min(room / gain, most))
-
-
-def _without_first(trains: list[Train], patterns: int) -> list[Train]:
-    for index, (start_s, interval_s, count) in enumerate(trains):
-        if patterns < count:
-            rest = start_s + patterns * interval_s, interval_s, count - patterns
-            return [rest, *trains[index + 1 :]]
-        patterns -= count
-    return []
 
 
 def _shortest(steps: float) -> float:

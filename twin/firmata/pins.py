@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from enum import IntEnum
 from functools import lru_cache
 
-from ...models.motor import Train
+from ...models.screw_path import Train
 from ..physical.shaft import Shaft
 from ..physical.step_driver import StepDriver
 

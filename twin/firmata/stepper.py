@@ -15,7 +15,7 @@ import math
 from collections import deque
 from dataclasses import dataclass, replace
 
-from ...models.motor import Train
+from ...models.screw_path import Train
 from .load import Load
 from .pins import Pins
 from .winding import Winding

@@ -9,7 +9,8 @@ from functools import reduce
 import numpy as np
 
 from ...models.arrays import RealArray
-from ...models.motor import Condition, Drivetrain, Linkage, Motor, Pose, Stretch, Train
+from ...models.motor import Condition, Drivetrain, Linkage, Motor, Pose
+from ...models.screw_path import Stretch, Train
 
 # A move at one speed takes a few stretches however long it lasts, and a ramp up to one a step.
 _HISTORY_STRETCHES = 4096

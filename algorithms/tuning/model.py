@@ -127,10 +127,10 @@ class _Tuning:
     def _retry_seized(self) -> bool:
         """Try each screw that seems seized once more, as its motor may have been set up wrongly."""
         screws = self._screws
-        fresh, self._retried = screws.seized & ~self._retried, screws.seized | self._retried
-        if not (
-            fresh.any() and self._job.screws.set_up_again(np.array(self._names)[fresh].tolist())
-        ):
+        fresh = screws.seized & ~self._retried
+        self._retried |= fresh
+        names = np.array(self._names)[fresh].tolist()
+        if not (names and self._job.screws.set_up_again(names)):
             return False
         ways = np.sign((self._target - screws.offsets) * screws.laws.drawn * screws.laws.senses)
         self._move(_RETRY_TURNS * ways * fresh)

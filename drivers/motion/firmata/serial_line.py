@@ -122,8 +122,7 @@ class Line:
         waited_s, echoes = 0.0, 0
         while True:
             gap_s = _ANSWER_S if echoes < _QUICK_ECHOES else min(waited_s, _LONGEST_GAP_S)
-            if gap_s > self._timeout_s - waited_s:
-                gap_s = self._timeout_s - waited_s
+            gap_s = min(gap_s, self._timeout_s - waited_s)
             yield Wait(woken, gap_s)
             if over():
                 break

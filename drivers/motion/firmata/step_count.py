@@ -124,7 +124,7 @@ class Track:
             self.misses = 0
         if not self.running:
             return steps == count
-        if (steps - count) * (target - steps) < 0 or (missed and not steps):
+        if not _between(steps, count, target) or (missed and not steps):
             return False
         if steps == target:
             self._arrived_s = min(self._arrived_s, heard_s)
